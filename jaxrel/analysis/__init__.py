@@ -1,0 +1,1 @@
+"""Fits, stress-strength pairs and their results."""

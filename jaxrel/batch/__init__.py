@@ -1,0 +1,1 @@
+"""Runs kernels over many lanes: chunks, threads, devices and passes."""

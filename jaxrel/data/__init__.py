@@ -1,0 +1,1 @@
+"""Samples, their checks, and the readers that make them."""

@@ -1,0 +1,1 @@
+"""Objectives and their derivatives, in pure JAX."""

@@ -1,0 +1,108 @@
+"""The record that describes a distribution."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.numerics.pytree import Array
+
+Params = Mapping[str, Array]
+Curve = Callable[[Array, Params], Array]
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The open range of a parameter, with a smooth increasing map onto the real line."""
+
+    name: str
+    lowest: float
+    highest: float
+
+    def to_real(self, value: Array) -> Array:
+        """NumPy arguments give a NumPy result."""
+        xp = jnp if isinstance(value, jax.Array) else np
+        if self.name == "real":
+            return value
+        return xp.log(value) if self.name == "positive" else xp.log(value) - xp.log1p(-value)
+
+    def from_real(self, value: Array) -> Array:
+        xp = jnp if isinstance(value, jax.Array) else np
+        if self.name == "real":
+            return value
+        return xp.exp(value) if self.name == "positive" else 1 / (1 + xp.exp(-value))
+
+
+positive = Domain("positive", 0.0, np.inf)
+real = Domain("real", -np.inf, np.inf)
+probability = Domain("probability", 0.0, 1.0)
+
+
+class Summary(NamedTuple):
+    """Rough features of a sample, censoring ignored, from which a family guesses its parameters.
+
+    All are finite and the spreads are positive. So is the mean, unless the support is the real line;
+    there the log moments mean nothing.
+    """
+
+    mean: Array
+    sd: Array
+    log_mean: Array
+    log_sd: Array
+    smallest: Array
+    largest: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Family:
+    """A distribution as pure, elementwise JAX functions of a value and a dict of parameters.
+
+    Values and parameters broadcast. The log curves take any value, infinite ones and those outside the
+    support included, and are twice differentiable inside it.
+    """
+
+    name: str
+    params: Mapping[str, Domain]
+    log_pdf: Curve
+    log_cdf: Curve
+    log_sf: Curve
+    # The least t with -log S(t) >= H. Unlike a probability, H keeps its digits in both tails.
+    time_at_hazard: Curve
+    # Infinite where the mean does not exist.
+    mean: Callable[[Params], Array]
+    # One guess, or several where the likelihood can have several peaks.
+    starts: Callable[[Summary], Sequence[Params]]
+    support: Literal["positive", "real", "counts"] = "positive"
+    # The parameter that a formula moves. Its linear predictor is `direction * to_real(value)`, which
+    # grows with life: log scale, -log rate, mu.
+    scale: str | None = None
+    direction: int = 1
+    # Real-valued parameters in the data's own unit, such as the normal mean.
+    locations: tuple[str, ...] = ()
+    # The likelihood has a pole that is no estimate, so the best local maximum is wanted.
+    has_pole: bool = False
+    # A sentence on what to try when no maximum exists.
+    advice: str = ""
+    # Optional fast paths, for arguments inside the support: S(t) to absolute accuracy, and the quantile.
+    sf: Curve | None = None
+    ppf: Curve | None = None
+    # Builds the frozen scipy.stats distribution from a dict of floats.
+    scipy: Callable[[Params], Any] | None = None
+
+    @property
+    def discrete(self) -> bool:
+        return self.support == "counts"
+
+    def quantile(self, share: Array, p: Params) -> Array:
+        """The least t with F(t) >= share."""
+        return self.ppf(share, p) if self.ppf else self.time_at_hazard(-jnp.log1p(-share), p)
+
+    def survival(self, t: Array, p: Params) -> Array:
+        """S(t), for uses that need no relative accuracy in the tails."""
+        return self.sf(t, p) if self.sf else jnp.exp(self.log_sf(t, p))
+
+    def __repr__(self) -> str:
+        return f"Family({self.name!r}: {', '.join(self.params)})"

@@ -1,0 +1,1 @@
+"""Tail-safe special functions and small numerical tools, in pure JAX."""

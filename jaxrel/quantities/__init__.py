@@ -1,0 +1,1 @@
+"""Functions of the parameters that an analysis reports."""

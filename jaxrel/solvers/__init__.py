@@ -1,0 +1,1 @@
+"""Newton and optax steps, in pure JAX."""
