@@ -1,0 +1,65 @@
+"""The totals of a sample, and the lines that open every report."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxrel.data.reading import Reading
+
+if TYPE_CHECKING:
+    from jaxrel.data.sample import Sample
+
+
+def rows_by_kind(lower: np.ndarray, upper: np.ndarray) -> dict[str, np.ndarray]:
+    left, survived, failed = lower == -np.inf, upper == np.inf, lower == upper
+    return {"failed": failed, "survived": survived, "left": left, "between": ~(failed | survived | left)}
+
+
+def tally(sample: Sample) -> dict[str, int]:
+    """Units of each kind. Removals count as survived."""
+    count = np.asarray(sample.count)
+    kinds = rows_by_kind(np.asarray(sample.lower), np.asarray(sample.upper))
+    totals = {kind: int(count.sum(where=rows)) for kind, rows in kinds.items()}
+    if sample.removed is not None:
+        totals["survived"] += int((count * np.asarray(sample.removed)).sum())
+    return totals
+
+
+def describe(sample: Sample) -> str:
+    contents = _contents(sample)
+    return f"{contents}\n{_origin(sample.reading)}" if sample.reading else contents
+
+
+def _contents(sample: Sample) -> str:
+    totals = tally(sample)
+    units = sum(totals.values())
+    text = f"{_some(units, 'unit')}: {_some(units - totals['survived'], 'failure')}"
+    if totals["left"] or totals["between"]:
+        words = {"failed": "exact", "left": "left-censored", "between": "interval-censored"}
+        text += f" ({', '.join(f'{totals[kind]:,} {word}' for kind, word in words.items() if totals[kind])})"
+    text += f", {totals['survived']:,} right-censored" if totals["survived"] else ", 0 censored"
+    if sample.removed is not None and sample.removed.any():
+        text += " (progressive removals)" if np.isfinite(sample.upper).all() else " (removals included)"
+    if sample.entry is not None:
+        each = sample.count if sample.removed is None else sample.count * (1 + sample.removed)
+        late = int(np.sum(each, where=np.isfinite(sample.entry) & (sample.entry != 0)))
+        text += f"; {late:,} entered late" if late else ""
+    if sample.set_size is not None:
+        least, most = int(sample.set_size.min()), int(sample.set_size.max())
+        text += f"; ranked in sets of {least}" + (f" to {most}" if most > least else "")
+    return f"{text}."
+
+
+def _origin(reading: Reading) -> str:
+    columns = ", ".join(
+        role if role == header else f"{role} = {header!r}" for role, header in reading.columns
+    )
+    unit = f"; unit: {reading.unit}" if reading.unit else ""
+    source = f" from {reading.source}" if reading.source else ""
+    return " ".join([f"Columns used{source}: {columns}{unit}.", *reading.notes])
+
+
+def _some(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
