@@ -1,0 +1,50 @@
+"""Units measured for their rank: the i-th of m lives is the i-th failure in a test of m."""
+
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.families.family import Family, Params
+from jaxrel.numerics import streams
+from jaxrel.numerics.pytree import Array, pytree
+from jaxrel.plans.blocks.block import Block, Frame, Level, column, exponentials, frame_of, life_at
+from jaxrel.plans.kinds import RankedSet, Ranks
+from jaxrel.rows import Rows
+
+
+@pytree
+class Ranked(Block):
+    frame: Frame
+    rank: Array
+    set_size: Array
+
+    @classmethod
+    def build(cls, levels: list[Level], family: Family) -> Self:
+        sizes = [level.plan.units for level in levels]
+        frame = frame_of(levels, sizes)
+        if frame.stratum is not None:
+            within = column([strata_of(level.plan) for level in levels], sizes)
+            frame = frame._replace(stratum=frame.stratum + within)
+        rank, set_size = zip(*(level.plan.ranks() for level in levels), strict=True)
+        return cls(
+            frame, column(list(rank), sizes).astype(float), column(list(set_size), sizes).astype(float)
+        )
+
+    def simulate(self, family: Family, p: Params, key: Array) -> Rows:
+        size = len(self.rank)
+
+        def add_gap(failed: Array, hazard: Array) -> Array:
+            weight = jnp.where(failed < self.rank, 1 / (self.set_size - failed), 0.0)
+            return hazard + weight * exponentials(streams.child(key, failed), size)
+
+        hazard = jax.lax.fori_loop(0, jnp.max(self.rank).astype(int), add_gap, jnp.zeros(size))
+        time = life_at(hazard, family, p)
+        return Rows(time, self.frame.present, failed=jnp.ones(size), rank=self.rank, set_size=self.set_size)
+
+
+def strata_of(plan: RankedSet | Ranks) -> Array:
+    """Numbers each unit's pair of set size and rank, from 0."""
+    rank, set_size = plan.ranks()
+    return np.unique(set_size * (set_size.max() + 1) + rank, return_inverse=True)[1].astype(np.int32)

@@ -1,0 +1,55 @@
+"""Failures in order, with removals, for like units of a continuous family.
+
+On the scale of cumulative hazard, the gap before each failure is exponential over the number at risk.
+"""
+
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.families.family import Family, Params
+from jaxrel.numerics.pytree import Array, pytree
+from jaxrel.plans.blocks.block import Block, Frame, Level, column, exponentials, frame_of, life_at
+from jaxrel.rows import Rows
+
+# Up to this many rows, a product with a triangular matrix beats a scan, in compiling and in running.
+_MOST_BY_MATRIX = 256
+
+
+@pytree
+class Sequence(Block):
+    frame: Frame
+    at_risk: Array
+    removed: Array | None
+
+    @classmethod
+    def build(cls, levels: list[Level], family: Family) -> Self:
+        sizes = [level.plan.failures for level in levels]
+        removed = [np.array(level.plan.removed, dtype=float) for level in levels]
+        at_risk = column([numbers_at_risk(each) for each in removed], sizes)
+        survived = column(removed, sizes, fill=0.0)
+        return cls(frame_of(levels, sizes), at_risk, survived if survived.any() else None)
+
+    def simulate(self, family: Family, p: Params, key: Array) -> Rows:
+        present = self.frame.present
+        gaps = exponentials(key, len(present)) * (present / self.at_risk)
+        time = life_at(_running_sums(gaps, self.frame.level), family, p)
+        return Rows(time, present, failed=jnp.ones(len(present)), survived=self.removed)
+
+
+def numbers_at_risk(removed: Array) -> Array:
+    """The units running just before each failure."""
+    return np.cumsum(np.asarray(removed, dtype=float)[::-1] + 1)[::-1]
+
+
+def _running_sums(values: Array, level: Array) -> Array:
+    """Cumulative sums that start again at each level."""
+    if len(values) <= _MOST_BY_MATRIX:
+        return values @ jnp.triu(level[:, None] == level).astype(float)
+
+    def join(earlier: tuple[Array, Array], later: tuple[Array, Array]) -> tuple[Array, Array]:
+        return later[0] + jnp.where(earlier[1] == later[1], earlier[0], 0.0), later[1]
+
+    return jax.lax.associative_scan(join, (values, jnp.asarray(level)))[0]

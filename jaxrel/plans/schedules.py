@@ -1,0 +1,107 @@
+"""A plan laid out as arrays, and one sample drawn under it."""
+
+from collections import defaultdict
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.errors import DataError
+from jaxrel.families.family import Family
+from jaxrel.numerics import streams
+from jaxrel.numerics.pytree import Array, pytree
+from jaxrel.plans.blocks.block import Block, Level, ParamsAt, array_module, just_above
+from jaxrel.plans.blocks.cells import Cells
+from jaxrel.plans.blocks.race import Race
+from jaxrel.plans.blocks.ranked import Ranked, strata_of
+from jaxrel.plans.blocks.sequence import Sequence
+from jaxrel.plans.blocks.units import Units
+from jaxrel.plans.blocks.watched import Watched
+from jaxrel.plans.kinds import Complete, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
+from jaxrel.plans.levels import Levels
+from jaxrel.plans.plan import Plan
+from jaxrel.rows import Rows
+
+
+@pytree
+class Schedule:
+    """Levels that are simulated alike share a block. Only shapes are static, so schedules can be stacked."""
+
+    blocks: tuple[Block, ...]
+
+
+def schedule(plan: Plan, family: Family, design: Array | None = None, *, per_unit: bool = False) -> Schedule:
+    """Lays out `plan`. `design` holds the formula's columns: a row per level, or one `per_unit`."""
+    grouped = group_levels(plan, family, design, per_unit)
+    return Schedule(tuple(block.build(levels, family) for block, levels in grouped.items()))
+
+
+def simulate(schedule: Schedule, family: Family, params_at: ParamsAt, key: Array) -> Rows:
+    """One sample. `params_at` maps rows of the design, or None, to the family's parameters."""
+    parts = [
+        block.simulate(family, params_at(block.frame.design), streams.child(key, index))._replace(
+            design=block.frame.design, stratum=block.frame.stratum
+        )
+        for index, block in enumerate(schedule.blocks)
+    ]
+    return parts[0] if len(parts) == 1 else Rows(*(_joined(name, parts, family) for name in Rows._fields))
+
+
+def shifted(schedule: Schedule, by: Array) -> Schedule:
+    """The same schedule with all its times reduced by `by`."""
+    return Schedule(tuple(block.shifted(by) for block in schedule.blocks))
+
+
+def levels_of(schedule: Schedule) -> Array:
+    """For each simulated row, its row of the design: the level, or the unit if laid out `per_unit`."""
+    levels = [block.frame.level for block in schedule.blocks]
+    return array_module(levels).concatenate(levels, axis=-1)
+
+
+def group_levels(
+    plan: Plan, family: Family, design: Array | None, per_unit: bool
+) -> dict[type[Block], list[Level]]:
+    """The levels of `plan`, under the type of block that handles them."""
+    if not isinstance(plan, Plan):
+        raise DataError(f"Expected a plan, such as jaxrel.plans.Complete(20), not {plan!r:.60}.")
+    per_unit = per_unit and design is not None
+    if per_unit and isinstance(plan, Levels):
+        raise DataError("A Levels plan sets the covariates itself, so its units cannot bring their own.")
+    plans = plan.plans if isinstance(plan, Levels) else (plan,)
+    if design is not None:
+        design = array_module(design).asarray(design, dtype=float)
+        rows, what = (plan.units, "units") if per_unit else (len(plans), "levels")
+        if design.ndim != 2 or len(design) != rows:
+            raise DataError(f"The plan has {rows} {what}, but the covariates have shape {design.shape}.")
+
+    strata = [strata_of(each).max() + 1 if isinstance(each, RankedSet | Ranks) else 1 for each in plans]
+    firsts = np.cumsum([0, *strata])
+    grouped = defaultdict(list)
+    for index, each in enumerate(plans):
+        own = np.arange(each.units) if per_unit else np.array([index])
+        level = Level(each, own, int(firsts[index]) if firsts[-1] > 1 else None, design)
+        grouped[_block_for(each, family, per_unit)].append(level)
+    return grouped
+
+
+def _block_for(plan: Plan, family: Family, per_unit: bool) -> type[Block]:
+    if isinstance(plan, Complete | TypeI):
+        return Units
+    if isinstance(plan, TypeII | Progressive):
+        return Race if per_unit or family.discrete else Sequence
+    if isinstance(plan, RankedSet | Ranks):
+        return Ranked
+    return Cells if isinstance(plan, Inspections) and not per_unit else Watched
+
+
+def _joined(name: str, parts: list[Rows], family: Family) -> Array | None:
+    if all(getattr(part, name) is None for part in parts):
+        return None
+
+    def column(part: Rows) -> Array:
+        if (own := getattr(part, name)) is not None:
+            return own
+        if name == "upper":
+            return just_above(part.time, family)
+        return jnp.full(part.time.shape, 1.0 if name in ("rank", "set_size") else 0.0)
+
+    return jnp.concatenate([column(part) for part in parts])
