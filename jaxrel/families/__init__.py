@@ -2,20 +2,55 @@
 
 import re
 
-from jaxrel.errors import unknown
+from jaxrel.errors import DataError, unknown
+from jaxrel.families.birnbaum_saunders import BIRNBAUM_SAUNDERS
+from jaxrel.families.burr_xii import BURR_XII
+from jaxrel.families.discrete_weibull import DISCRETE_WEIBULL
 from jaxrel.families.exponential import EXPONENTIAL
 from jaxrel.families.family import Family
 from jaxrel.families.gamma import GAMMA
+from jaxrel.families.generalized_gamma import GENERALIZED_GAMMA
+from jaxrel.families.geometric import GEOMETRIC
+from jaxrel.families.gumbel_max import GUMBEL_MAX
+from jaxrel.families.gumbel_min import GUMBEL_MIN
+from jaxrel.families.inverse_gaussian import INVERSE_GAUSSIAN
+from jaxrel.families.logistic import LOGISTIC
 from jaxrel.families.loglogistic import LOGLOGISTIC
 from jaxrel.families.lognormal import LOGNORMAL
 from jaxrel.families.lomax import LOMAX
+from jaxrel.families.negative_binomial import NEGATIVE_BINOMIAL
 from jaxrel.families.normal import NORMAL
+from jaxrel.families.poisson import POISSON
 from jaxrel.families.poisson_ailamujia import POISSON_AILAMUJIA
+from jaxrel.families.rayleigh import RAYLEIGH
 from jaxrel.families.weibull import WEIBULL
+from jaxrel.families.weibull3 import WEIBULL3
 
 FAMILIES: dict[str, Family] = {
     family.name: family
-    for family in (EXPONENTIAL, WEIBULL, LOGNORMAL, LOGLOGISTIC, NORMAL, GAMMA, LOMAX, POISSON_AILAMUJIA)
+    for family in (
+        EXPONENTIAL,
+        WEIBULL,
+        LOGNORMAL,
+        LOGLOGISTIC,
+        NORMAL,
+        GAMMA,
+        LOMAX,
+        POISSON_AILAMUJIA,
+        GUMBEL_MIN,
+        GUMBEL_MAX,
+        LOGISTIC,
+        RAYLEIGH,
+        INVERSE_GAUSSIAN,
+        BIRNBAUM_SAUNDERS,
+        BURR_XII,
+        GENERALIZED_GAMMA,
+        WEIBULL3,
+        POISSON,
+        GEOMETRIC,
+        NEGATIVE_BINOMIAL,
+        DISCRETE_WEIBULL,
+    )
 }
 
 _ALIASES = {
@@ -27,6 +62,22 @@ _ALIASES = {
     "gaussian": "normal",
     "norm": "normal",
     "pareto-ii": "lomax",
+    "sev": "gumbel-min",
+    "smallest-extreme-value": "gumbel-min",
+    "gumbel-smallest": "gumbel-min",
+    "lev": "gumbel-max",
+    "largest-extreme-value": "gumbel-max",
+    "gumbel-largest": "gumbel-max",
+    "invgauss": "inverse-gaussian",
+    "fatigue-life": "birnbaum-saunders",
+    "burr": "burr-xii",
+    "burr12": "burr-xii",
+    "generalised-gamma": "generalized-gamma",
+    "gengamma": "generalized-gamma",
+    "weibull-3p": "weibull3",
+    "three-parameter-weibull": "weibull3",
+    "nbinom": "negative-binomial",
+    "negbin": "negative-binomial",
 }
 
 
@@ -43,4 +94,6 @@ def resolve(family: str | Family) -> Family:
         return family
     if isinstance(family, str) and _key(family) in _BY_KEY:
         return _BY_KEY[_key(family)]
+    if isinstance(family, str) and _key(family) == "gumbel":
+        raise DataError("'gumbel' names two families: use 'gumbel-min' (smallest values) or 'gumbel-max'.")
     raise unknown("family", family, FAMILIES)

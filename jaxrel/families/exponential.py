@@ -4,12 +4,8 @@ import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, positive
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import (
-    FROM_ZERO,
-)
-from jaxrel.numerics.logspace import (
-    log1mexp,
-)
+from jaxrel.families.support import FROM_ZERO
+from jaxrel.numerics.logspace import log1mexp
 from jaxrel.numerics.pytree import Array
 
 

@@ -1,13 +1,16 @@
 """The record that describes a distribution."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple
+from uuid import uuid4
+from weakref import WeakValueDictionary
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.errors import DataError
 from jaxrel.numerics.pytree import Array
 
 Params = Mapping[str, Array]
@@ -104,5 +107,36 @@ class Family:
         """S(t), for uses that need no relative accuracy in the tails."""
         return self.sf(t, p) if self.sf else jnp.exp(self.log_sf(t, p))
 
+    def to_scipy(self, params: Params) -> Any:
+        """The frozen `scipy.stats` distribution with these parameters."""
+        if self.scipy is None:
+            raise DataError(f"SciPy has no counterpart of the {self.name} family.")
+        if set(params) != set(self.params):
+            given = ", ".join(map(str, params)) or "none"
+            raise DataError(f"The {self.name} family takes {', '.join(self.params)}; got {given}.")
+        values = {name: float(params[name]) for name in self.params}
+        for name, domain in self.params.items():
+            if not domain.lowest < values[name] < domain.highest:
+                span = f"between {domain.lowest:g} and {domain.highest:g}"
+                raise DataError(f"{name} must lie strictly {span}; got {values[name]:g}.")
+        return self.scipy(values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Compiled code is cached by the family's identity, so a process unpickles each family only once."""
+        from jaxrel.families import FAMILIES, resolve
+
+        if FAMILIES.get(self.name) is self:
+            return resolve, (self.name,)
+        token = next((token for token, known in _PICKLED.items() if known is self), uuid4().hex)
+        _PICKLED[token] = self
+        return _unpickle, (token, {field.name: getattr(self, field.name) for field in fields(self)})
+
     def __repr__(self) -> str:
         return f"Family({self.name!r}: {', '.join(self.params)})"
+
+
+_PICKLED: WeakValueDictionary[str, Family] = WeakValueDictionary()
+
+
+def _unpickle(token: str, state: dict[str, Any]) -> Family:
+    return _PICKLED.setdefault(token, Family(**state))

@@ -4,11 +4,7 @@ import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, Summary, positive
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import (
-    POSITIVE,
-    log_time,
-    power_log_pdf,
-)
+from jaxrel.families.support import POSITIVE, log_time, power_log_pdf
 from jaxrel.numerics import incomplete_gamma
 from jaxrel.numerics.pytree import Array
 from jaxrel.numerics.stirling import log_gamma_kernel

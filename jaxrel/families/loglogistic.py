@@ -6,17 +6,8 @@ import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, positive
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import (
-    POSITIVE,
-    log_scaled,
-    log_time,
-    power_log_pdf,
-    scaled_exp,
-)
-from jaxrel.numerics.logspace import (
-    log_expm1,
-    softplus,
-)
+from jaxrel.families.support import POSITIVE, log_scaled, log_time, power_log_pdf, scaled_exp
+from jaxrel.numerics.logspace import log_expm1, softplus
 from jaxrel.numerics.pytree import Array
 
 

@@ -6,12 +6,7 @@ import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, positive, real
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import (
-    POSITIVE,
-    log_scaled,
-    log_time,
-    scaled_exp,
-)
+from jaxrel.families.support import POSITIVE, log_scaled, log_time, scaled_exp
 from jaxrel.numerics import gaussian
 from jaxrel.numerics.pytree import Array
 

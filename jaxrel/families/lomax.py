@@ -7,12 +7,8 @@ import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, Summary, positive
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import (
-    FROM_ZERO,
-)
-from jaxrel.numerics.logspace import (
-    log1mexp,
-)
+from jaxrel.families.support import FROM_ZERO
+from jaxrel.numerics.logspace import log1mexp
 from jaxrel.numerics.pytree import Array
 
 
@@ -58,6 +54,6 @@ LOMAX = Family(
     mean=mean,
     starts=starts,
     scale="scale",
-    advice="The Lomax tends to the exponential when the data have no heavy tail: use the exponential, or fix the shape.",
+    advice="Without a heavy tail the Lomax tends to the exponential: use the exponential, or fix the shape.",
     scipy=lambda p: frozen("lomax", p["shape"], scale=p["scale"]),
 )

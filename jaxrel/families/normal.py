@@ -4,12 +4,7 @@ import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, positive, real
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import (
-    POSITIVE,
-    REAL,
-    located,
-    standardised,
-)
+from jaxrel.families.support import POSITIVE, REAL, located, standardised
 from jaxrel.numerics import gaussian
 from jaxrel.numerics.pytree import Array
 

@@ -1,7 +1,7 @@
 """The Poisson-Ailamujia distribution: P(X = k) = 4 alpha^2 (1 + k) / (1 + 2 alpha)^(k + 2).
 
-It is the negative binomial with size 2 and success probability w = 2 alpha / (1 + 2 alpha), so with n = k + 1,
-P(X > k) = (1 + n w) (1 - w)^n.
+It is the negative binomial with size 2 and success probability w = 2 alpha / (1 + 2 alpha), so with
+n = k + 1, P(X > k) = (1 + n w) (1 - w)^n.
 """
 
 import jax
@@ -9,18 +9,9 @@ import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, positive
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import (
-    FROM_ZERO,
-    count,
-    count_log_pdf,
-)
-from jaxrel.numerics.logspace import (
-    log1mexp,
-)
+from jaxrel.families.support import FROM_ZERO, count, count_log_pdf, settled_count
+from jaxrel.numerics.logspace import log1mexp, log1p_less_x
 from jaxrel.numerics.pytree import Array
-
-# Below this, log1p(x) - x comes from its series.
-_SERIES_UP_TO = 0.01
 
 
 def _success(p: Params) -> Array:
@@ -32,19 +23,10 @@ def _decay(p: Params) -> Array:
     return jnp.log1p(2 * p["alpha"])
 
 
-def _log1p_less_x(x: Array, log1p: Array) -> Array:
-    """log1p(x) - x, given log1p(x)."""
-    near = jnp.abs(x) < _SERIES_UP_TO
-    small, series = jnp.where(near, x, 0.0), 0.0
-    for power in range(9, 1, -1):
-        series = 1 / power - small * series
-    return jnp.where(near, -small * small * series, log1p - x)
-
-
 def _total(n: Array, p: Params) -> Array:
     """-log P(X >= n), as two positive terms: the plain form cancels when alpha is small."""
     w = _success(p)
-    return -_log1p_less_x(n * w, jnp.log1p(n * w)) - n * _log1p_less_x(-w, -_decay(p))
+    return -log1p_less_x(n * w, jnp.log1p(n * w)) - n * log1p_less_x(-w, -_decay(p))
 
 
 def log_pdf(t: Array, p: Params) -> Array:
@@ -70,17 +52,15 @@ def time_at_hazard(total: Array, p: Params) -> Array:
     w, decay = _success(p), _decay(p)
     # With y = n w, solve slope y + y - log1p(y) = total. The start puts y^2 / (2 + y), which is too
     # large, in place of y - log1p(y).
-    slope = -_log1p_less_x(-w, -decay) / w
+    slope = -log1p_less_x(-w, -decay) / w
     half = slope - total / 2
     root = jnp.sqrt(half * half + 2 * total * (1 + slope))
     y = jnp.where(half > 0, 2 * total / (half + root), (root - half) / (1 + slope))
     for _ in range(2):
         first = slope + y / (1 + y)
-        miss = slope * y - _log1p_less_x(y, jnp.log1p(y)) - total
+        miss = slope * y - log1p_less_x(y, jnp.log1p(y)) - total
         y = y - 2 * miss * first / (2 * first * first - miss / (1 + y) ** 2)
-    # The answer is one of the two counts beside the nearest whole n.
-    n = jnp.maximum(jnp.round(y / w), 1.0)
-    return jnp.where(total == jnp.inf, jnp.inf, jnp.where(_total(n, p) >= total, n - 1, n))
+    return settled_count(y / w, total, lambda n: _total(n, p))
 
 
 POISSON_AILAMUJIA = Family(

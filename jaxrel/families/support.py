@@ -4,6 +4,7 @@ A family evaluates its formula at a harmless stand-in wherever `outside` holds, 
 NaN, and passes the result through `log_pdf`, `log_cdf` or `log_sf`, which put the true limits there.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -80,3 +81,12 @@ def located(total: Array, value: Array) -> Array:
     """A time on the real line, with its limits where the cumulative hazard is 0 or infinite."""
     limit = jnp.where(total == 0, -jnp.inf, jnp.where(total < 0, jnp.nan, jnp.inf))
     return jnp.where(POSITIVE.outside(total), limit, value)
+
+
+def settled_count(root: Array, total: Array, total_below: Callable[[Array], Array]) -> Array:
+    """The least count at which the cumulative hazard reaches `total`.
+
+    `total_below(n)` is -log P(X >= n), and `root` is within a half of the real n at which it equals `total`.
+    """
+    n = jnp.maximum(jnp.round(root), 1.0)
+    return jnp.where(total == jnp.inf, jnp.inf, jnp.where(total_below(n) >= total, n - 1, n))

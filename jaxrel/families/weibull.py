@@ -8,16 +8,8 @@ from jax.scipy.special import gammaln
 
 from jaxrel.families.family import Family, Params, Summary, positive
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import (
-    POSITIVE,
-    log_scaled,
-    log_time,
-    power_log_pdf,
-    scaled_exp,
-)
-from jaxrel.numerics.logspace import (
-    log1mexp_of_log,
-)
+from jaxrel.families.support import POSITIVE, log_scaled, log_time, power_log_pdf, scaled_exp
+from jaxrel.numerics.logspace import log1mexp_of_log
 from jaxrel.numerics.pytree import Array
 
 

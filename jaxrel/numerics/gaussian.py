@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtri
 
-from jaxrel.numerics.logspace import LOG_2, LOG_ROOT_2PI, floats, log1mexp, quotient
+from jaxrel.numerics.logspace import LOG_2, LOG_ROOT_2PI, floats, log1mexp, polynomial, quotient
 from jaxrel.numerics.pytree import Array
 
 # (z + 4) g(z) on z >= 0 as a polynomial in (z - 4) / (z + 4), highest power first: its Chebyshev
@@ -31,11 +31,7 @@ def log_pdf(z: Array) -> Array:
 def excess(z: Array) -> Array:
     """g(z) for z >= 0."""
     inverse = 1 / (z + 4)
-    y = 1 - 8 * inverse
-    total = _EXCESS[0]
-    for coefficient in _EXCESS[1:]:
-        total = total * y + coefficient
-    return total * inverse
+    return polynomial(_EXCESS, 1 - 8 * inverse) * inverse
 
 
 @jax.custom_jvp

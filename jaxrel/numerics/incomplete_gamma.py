@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.numerics import gaussian
-from jaxrel.numerics.logspace import LOG_2, floats, log1mexp, log_ratio, quotient
+from jaxrel.numerics.logspace import LOG_2, floats, log1mexp, quotient, wide_log
 from jaxrel.numerics.pytree import Array
 from jaxrel.numerics.stirling import log_gamma_kernel
 
@@ -52,7 +52,7 @@ def _near_tail(a: Array, x: Array) -> tuple[Array, Array]:
     shape = (-1,) + (1,) * series.ndim
     nodes, weights, powers, signs = (v.reshape(shape) for v in (_NODES, _WEIGHTS, _POWERS, _SERIES))
 
-    log_x = log_ratio(x, jnp.ones(()))
+    log_x = wide_log(x)
     window = _window(jax.lax.stop_gradient(a), jax.lax.stop_gradient(x), upper)
     window = jnp.where(series, 0.0, window)
     s = window * nodes

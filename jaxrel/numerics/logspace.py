@@ -1,6 +1,7 @@
 """Logarithms whose values and derivatives keep their digits where the plain forms cancel or overflow."""
 
 import math
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -13,11 +14,20 @@ LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 UNDERFLOW = 750.0
 # Below this log H, 1 - exp(-H) is H to the last digit, and so are its derivatives.
 _LOG_TINY = -700.0
+_HUGE = 1e300
 
 
 def floats(*values: Array) -> tuple[Array, ...]:
     """The values as float arrays, so that whole numbers can enter a custom derivative rule."""
     return tuple(jnp.asarray(value, dtype=float) for value in values)
+
+
+def polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    """Horner's rule, highest power first. Unlike `jnp.polyval` it compiles to straight code."""
+    total: Array = coefficients[0]
+    for coefficient in coefficients[1:]:
+        total = total * x + coefficient
+    return total
 
 
 def quotient(top: Array, bottom: Array) -> Array:
@@ -27,19 +37,43 @@ def quotient(top: Array, bottom: Array) -> Array:
 
 
 @jax.custom_jvp
+def wide_log(x: Array) -> Array:
+    """log x, with derivatives that stay finite over the whole range of floats."""
+    return jnp.log(x)
+
+
+wide_log.defjvps(lambda dx, value, x: quotient(dx, x))
+
+
+@jax.custom_jvp
 def log_ratio(top: Array, bottom: Array) -> Array:
     """log(top / bottom) of positive floats, right to the last digit when the two are close."""
-    return jnp.sign(top - bottom) * jnp.where(
-        jnp.maximum(top, bottom) * 1e-300 < jnp.minimum(top, bottom),
-        jnp.log1p(jnp.abs(top - bottom) / jnp.minimum(top, bottom)),
-        jnp.abs(jnp.log(top) - jnp.log(bottom)),
-    )
+    large, small = jnp.maximum(top, bottom), jnp.minimum(top, bottom)
+    apart = large / _HUGE > small
+    small = jnp.where(apart, small * _HUGE, small)
+    size = jnp.log1p((large - small) / small) + jnp.where(apart, math.log(_HUGE), 0.0)
+    return jnp.where(top < bottom, -size, size)
 
 
-log_ratio.defjvps(
-    lambda d, value, top, bottom: jnp.broadcast_to(quotient(d, top), value.shape),
-    lambda d, value, top, bottom: jnp.broadcast_to(-quotient(d, bottom), value.shape),
-)
+@log_ratio.defjvp
+def _log_ratio_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    return log_ratio(*primals), quotient(tangents[0], primals[0]) - quotient(tangents[1], primals[1])
+
+
+def log1p_less_x(x: Array, log1p: Array) -> Array:
+    """log1p(x) - x, given log1p(x). Near zero it comes from the series."""
+    near = jnp.abs(x) < 0.01
+    small = jnp.where(near, x, 0.0)
+    series = polynomial([1 / power for power in range(9, 1, -1)], -small)
+    return jnp.where(near, -small * small * series, log1p - x)
+
+
+def exp_bend(x: Array) -> Array:
+    """(exp(x) - 1 - x) / x^2, smooth through zero."""
+    near = jnp.abs(x) < 0.2
+    small, large = jnp.where(near, x, 0.0), jnp.where(near, 1.0, x)
+    series = polynomial([1 / math.factorial(power) for power in range(12, 1, -1)], small)
+    return jnp.where(near, series, (jnp.expm1(large) - large) / large / large)
 
 
 @jax.custom_jvp

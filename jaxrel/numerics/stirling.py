@@ -1,8 +1,9 @@
 """The log gamma function, split so that its large terms cancel on paper and not in floating point."""
 
+import jax
 import jax.numpy as jnp
 
-from jaxrel.numerics.logspace import LOG_ROOT_2PI, floats, log_ratio
+from jaxrel.numerics.logspace import LOG_ROOT_2PI, floats, log_ratio, polynomial, quotient
 from jaxrel.numerics.pytree import Array
 
 # From here on, the first term that the series leaves out is below 3e-17.
@@ -12,10 +13,7 @@ _SERIES = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 
 
 def remainder_series(inverse: Array) -> Array:
     """`remainder(1 / inverse)` for an argument of at least SERIES_FROM, infinity included."""
-    square, total = inverse * inverse, _SERIES[0]
-    for coefficient in _SERIES[1:]:
-        total = total * square + coefficient
-    return total * inverse
+    return polynomial(_SERIES, inverse * inverse) * inverse
 
 
 def remainder(a: Array) -> Array:
@@ -29,9 +27,26 @@ def remainder(a: Array) -> Array:
     return remainder_series(1 / jnp.where(small, a + 10, a)) + jnp.where(small, shift, 0.0)
 
 
+def log_rising(a: Array, step: Array) -> Array:
+    """log(Gamma(a + step) / Gamma(a))."""
+    leading = (a + step - 0.5) * jnp.log1p(step / a) + step * (jnp.log(a) - 1)
+    return leading + remainder(a + step) - remainder(a)
+
+
+@jax.custom_jvp
+def _deviance(a: Array, x: Array) -> Array:
+    return (x - a) - a * log_ratio(x, a)
+
+
+_deviance.defjvps(
+    lambda da, value, a, x: -log_ratio(x, a) * da,
+    lambda dx, value, a, x: (x - a) * quotient(dx, x),
+)
+
+
 def deviance(a: Array, x: Array) -> Array:
     """x - a - a log(x / a), which is zero at x = a and positive elsewhere."""
-    return (x - a) - a * log_ratio(*floats(x, a))
+    return _deviance(*floats(a, x))
 
 
 def log_gamma_kernel(a: Array, x: Array) -> Array:
