@@ -85,6 +85,8 @@ class Family:
     direction: int = 1
     # Real-valued parameters in the data's own unit, such as the normal mean.
     locations: tuple[str, ...] = ()
+    # False where `scale` serves formulas but cannot absorb a change of unit, as in exp(-rate t^shape).
+    rescalable: bool = True
     # The likelihood has a pole that is no estimate, so the best local maximum is wanted.
     has_pole: bool = False
     # A sentence on what to try when no maximum exists.
