@@ -1,6 +1,7 @@
 """Sampling plans: how data are gathered, how to simulate that, and how much information to expect."""
 
 from jaxrel.plans.field import Field
+from jaxrel.plans.information.expected import expected_information
 from jaxrel.plans.kinds import Complete, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
 from jaxrel.plans.levels import Levels
 from jaxrel.plans.plan import Plan
@@ -19,6 +20,7 @@ __all__ = [
     "Schedule",
     "TypeI",
     "TypeII",
+    "expected_information",
     "levels_of",
     "plan_from_dict",
     "schedule",

@@ -93,7 +93,7 @@ class Watched(Block):
             return rows._replace(failed=failed, survived=1 - failed)
 
         lower, upper = self._bracket(life, stop, streams.child(key, 1))
-        if self.late is not None:
+        if self.late is not None and self.entry is not None:
             lower = jnp.where(self.late > 0, jnp.maximum(lower, self.entry), lower)
         failed, survived, left = lower == upper, upper == jnp.inf, lower == -jnp.inf
         between = ~(failed | survived | left)
