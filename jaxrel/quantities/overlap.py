@@ -1,0 +1,105 @@
+"""R = P(stress < strength) for any two families, from scalar parameters.
+
+R and 1 - R each keep their relative accuracy. A pair without a closed form goes to a quadrature or a sum
+that estimates its own error, and gives NaN where that is too large.
+"""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+
+from jaxrel.families import resolve
+from jaxrel.families.family import Family, Params
+from jaxrel.numerics import gaussian
+from jaxrel.numerics.logspace import log_ratio
+from jaxrel.numerics.pytree import Array
+from jaxrel.quantities.overlap_integral import by_integral
+from jaxrel.quantities.overlap_sum import by_sum, tie_by_sum
+
+_POISSON_AILAMUJIA = resolve("poisson-ailamujia")
+
+
+def overlap(stress: Family, x: Params, strength: Family, y: Params) -> tuple[Array, Array]:
+    """R and 1 - R."""
+    if _is_gaussian(stress, strength):
+        rho = _rho(x, y)
+        return jnp.exp(gaussian.log_cdf(rho)), jnp.exp(gaussian.log_sf(rho))
+    if stress is strength and stress in _CLOSED_FORMS:
+        return _CLOSED_FORMS[stress](x, y)
+    if stress.discrete and not strength.discrete:
+        fails, holds = by_sum(strength, _floats(y), stress, _floats(x))
+    else:
+        holds, fails = (by_sum if strength.discrete else by_integral)(stress, _floats(x), strength, _floats(y))
+    # The larger chance follows from the smaller, whose derivatives are free of cancellation.
+    return jnp.where(holds < fails, holds, 1 - fails), jnp.where(holds < fails, 1 - holds, fails)
+
+
+def log_overlap(stress: Family, x: Params, strength: Family, y: Params) -> tuple[Array, Array]:
+    """log R and log(1 - R)."""
+    if _is_gaussian(stress, strength):
+        rho = _rho(x, y)
+        return gaussian.log_cdf(rho), gaussian.log_sf(rho)
+    holds, fails = overlap(stress, x, strength, y)
+    smaller = jnp.where(holds < fails, holds, fails)
+    near, far = _log(smaller), jnp.log1p(-smaller)
+    return jnp.where(holds < fails, near, far), jnp.where(holds < fails, far, near)
+
+
+def probit_overlap(stress: Family, x: Params, strength: Family, y: Params) -> Array:
+    """The standard normal quantile of R."""
+    if _is_gaussian(stress, strength):
+        return _rho(x, y)
+    holds, fails = overlap(stress, x, strength, y)
+    return jnp.where(holds < fails, 1.0, -1.0) * gaussian.ppf(jnp.where(holds < fails, holds, fails))
+
+
+def tie(stress: Family, x: Params, strength: Family, y: Params) -> Array:
+    """P(stress = strength), which is part of 1 - R."""
+    if not (stress.discrete and strength.discrete):
+        return jnp.zeros(())
+    if stress is strength is _POISSON_AILAMUJIA:
+        u, v, w = _ailamujia_shares(x, y)
+        return 4 * w * (u * v + w)
+    return tie_by_sum(stress, _floats(x), strength, _floats(y))
+
+
+def _floats(p: Params) -> Params:
+    return {name: jnp.asarray(value, dtype=float) for name, value in p.items()}
+
+
+def _log(chance: Array) -> Array:
+    """A logarithm whose second derivative does not overflow."""
+    return log_ratio(jnp.asarray(chance), jnp.ones(()))
+
+
+def _is_gaussian(stress: Family, strength: Family) -> bool:
+    return stress is strength and stress in (resolve("normal"), resolve("lognormal"))
+
+
+def _rho(x: Params, y: Params) -> Array:
+    return (y["mu"] - x["mu"]) / jnp.hypot(x["sigma"], y["sigma"])
+
+
+def _exponential(x: Params, y: Params) -> tuple[Array, Array]:
+    return 1 / (1 + y["rate"] / x["rate"]), 1 / (1 + x["rate"] / y["rate"])
+
+
+def _ailamujia_shares(x: Params, y: Params) -> tuple[Array, Array, Array]:
+    """a, b and ab over a + b + 2ab, for the alphas a of the stress and b of the strength."""
+    a, b = x["alpha"], y["alpha"]
+    unit = 1 / (a + b + 2 * a * b)
+    return a * unit, b * unit, a * b * unit
+
+
+def _poisson_ailamujia(x: Params, y: Params) -> tuple[Array, Array]:
+    """The terms of (u + v + 2w)^3 = 1, dealt between R and 1 - R, so that nothing is subtracted."""
+    u, v, w = _ailamujia_shares(x, y)
+    holds = u * (u * (u + 3 * v + 6 * w) + 4 * w * (v + 2 * w))
+    fails = v * v * (v + 3 * u + 6 * w) + 4 * w * (2 * u * v + w * (u + 3 * v + 2 * w))
+    return holds, fails
+
+
+_CLOSED_FORMS: dict[Family, Callable[[Params, Params], tuple[Array, Array]]] = {
+    resolve("exponential"): _exponential,
+    _POISSON_AILAMUJIA: _poisson_ailamujia,
+}
