@@ -1,6 +1,6 @@
 """Estimates how field data came to be censored, so that samples like them can be simulated.
 
-Right censoring follows the conditional bootstrap (Davison and Hinkley, 1997, section 3.5). Left censoring
+Right censoring follows the conditional bootstrap of Davison and Hinkley. Left censoring
 beside exact values is its mirror image. Interval rows are read as the outcome of common inspections.
 """
 

@@ -27,8 +27,8 @@ def whole(name: str, value: Any, least: int = 1) -> int:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:
         raise DataError(f"{name} must be a whole number, at least {least}, not {value!r}.")
-    if float(value) > _MOST_UNITS:
-        raise DataError(f"{name} is {value!r}; the limit is {_MOST_UNITS:,}.")
+    if not value <= _MOST_UNITS:
+        raise DataError(f"{name} is too large: the limit is {_MOST_UNITS:,}.")
     return int(float(value))
 
 
