@@ -86,7 +86,7 @@ def _covariate(values: Any, name: str, rows: int) -> Array:
 
 def _array(values: Any, name: str) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), None, values.data.astype(object))  # type: ignore[call-overload]
+        return np.where(np.ma.getmaskarray(values), np.nan, values.data.astype(object))
     try:
         column = np.asarray(values)
     except ValueError:

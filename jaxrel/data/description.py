@@ -11,6 +11,9 @@ from jaxrel.data.reading import Reading
 if TYPE_CHECKING:
     from jaxrel.data.sample import Sample
 
+# More names than this would push the notes out of sight.
+LISTED_COLUMNS = 8
+
 
 def rows_by_kind(lower: np.ndarray, upper: np.ndarray) -> dict[str, np.ndarray]:
     left, survived, failed = lower == -np.inf, upper == np.inf, lower == upper
@@ -29,7 +32,7 @@ def tally(sample: Sample) -> dict[str, int]:
 
 def describe(sample: Sample) -> str:
     contents = _contents(sample)
-    return f"{contents}\n{_origin(sample.reading)}" if sample.reading else contents
+    return f"{contents}\n{_origin(sample.reading, list(sample.covariates))}" if sample.reading else contents
 
 
 def _contents(sample: Sample) -> str:
@@ -52,13 +55,15 @@ def _contents(sample: Sample) -> str:
     return f"{text}."
 
 
-def _origin(reading: Reading) -> str:
+def _origin(reading: Reading, others: list[str]) -> str:
     columns = ", ".join(
         role if role == header else f"{role} = {header!r}" for role, header in reading.columns
     )
     unit = f"; unit: {reading.unit}" if reading.unit else ""
     source = f" from {reading.source}" if reading.source else ""
-    return " ".join([f"Columns used{source}: {columns}{unit}.", *reading.notes])
+    rest = ", ".join(others[:LISTED_COLUMNS]) + (", ..." if len(others) > LISTED_COLUMNS else "")
+    rest = f" Other columns: {rest}." if others else ""
+    return " ".join([f"Columns used{source}: {columns}{unit}.{rest}", *reading.notes])
 
 
 def _some(number: int, noun: str) -> str:

@@ -35,7 +35,7 @@ def to_frame(sample: Sample) -> pd.DataFrame:
         del table["count"]
     for name, column in sample.covariates.items():
         # Under a role's name, a covariate would be read back as that role.
-        header = f"covariate_{name}" if name.lower() in _ROLES else name
+        header = f"covariate_{name}" if name in _ROLES else name
         table[header] = pd.Categorical(column) if is_text(column) else column
     frame = pd.DataFrame(table)
     # Tells `read` that these headers are final, so that it looks for no synonyms among the covariates.

@@ -1,0 +1,225 @@
+"""Which column is the time, which the status, and so on."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxrel.data.cast import Cast, find_column, labels, matches
+from jaxrel.data.headers import STATUS_ROLES, VAGUE
+from jaxrel.data.numerals import Notation, holds_numbers
+from jaxrel.data.status import resemblance
+from jaxrel.data.table import Column, option, quoted
+from jaxrel.errors import DataError
+
+_STATUS_HINT = re.compile(r"cens|susp|fail|event|status|surviv|^flag$|^ind(icator)?$")
+# A state may be Texas, and a delta or an E any quantity, so these count only above status codes.
+_LOOSE_NAMES = ("state", "delta", "e", "observed")
+# Names of test conditions and serial numbers, which are not taken for the values just for want of others.
+_NOT_VALUES = re.compile(r"temp|volt|humid|inspect|serial|batch|^(id|no|nr|unit|lot|index|start|end|stop)$")
+
+
+def assign(notation: Notation, named: Mapping[str, Any], covariates: Collection[str]) -> Cast:
+    """Gives out the roles: first as the caller `named` them, then by header, then by content."""
+    table = notation.table
+    free = [c for c in table.columns if not any(c.header.answers_to(name) for name in covariates)]
+    cast = Cast(table, free)
+    for role, name in named.items():
+        if name is False or (str(name).lower() == "none" and not matches(table, "none")):
+            cast.barred.add(role)
+        elif (column := find_column(table, name)) in cast.columns.values():
+            raise DataError(f"Column {column.header.label!r} is named for two roles. Give it one.")
+        else:
+            cast.give(role, column)
+    _find_ends(cast)
+    _find_numeric_roles(cast, notation)
+    _find_status(cast)
+    if not {"time", "lower"} & cast.columns.keys():
+        _find_unnamed_values(cast, notation)
+    _find_unnamed_status(cast)
+    if "time" in cast.columns and (last := next((c for c in cast.free if _is_last_check(c)), None)):
+        cast.doubts.append(
+            f"{last.header.label!r} was not used. If each failure lies between it and the time, give "
+            f"{option('lower', last.header.name)} and {option('upper', cast.columns['time'].header.name)}."
+        )
+    return cast
+
+
+def _find_ends(cast: Cast) -> None:
+    """Settles on a time column, or on lower and upper."""
+    given = cast.columns.keys() & {"lower", "upper"}
+    if "time" in cast.columns:
+        if given:
+            raise DataError("Name either time, or lower and upper, but not both.")
+        return
+    ends = {role: [] if role in cast.barred else cast.claims(role) for role in ("lower", "upper")}
+    times = [] if given or "time" in cast.barred else cast.claims("time")
+    if any(map(holds_numbers, times)):
+        times = list(filter(holds_numbers, times))
+    doubts = [found[0].header.role[1] for found in ends.values() if found]
+    if given or 0 in doubts or len(doubts) == 2:
+        if times and 0 not in doubts and times[0].header.role[1] < VAGUE:
+            cast.give("time", cast.only("time", times))
+            return
+        if times and not times[0].header.role[1]:
+            raise DataError(
+                f"{cast.table.title} has both {labels(times)} and {labels(ends['lower'] + ends['upper'])}. "
+                f"Give {option('time', times[0].header.name)} for single times, or lower= and upper= "
+                "(--lower, --upper) for intervals."
+            )
+        for role in ends.keys() - given:
+            if not ends[role]:
+                raise DataError(f"{cast.table.title} has no column {role}. Name it with {role}= (--{role}).")
+            cast.give(role, cast.only(role, ends[role]))
+    elif (start := cast.keyed("start")) and (end := cast.keyed("stop", "end")) and set(times) <= {start, end}:
+        _find_span(cast, start, end)
+    elif times:
+        # Beside a life, a stress is a covariate. Beside a strength, either may be wanted.
+        stress = cast.keyed("stress") if times[0].header.key == "strength" else None
+        cast.give("time", cast.only("time", [*times, stress] if stress else times))
+
+
+def _find_span(cast: Cast, start: Column, end: Column) -> None:
+    """Start and end bound a failure, or else the time for which a unit was watched."""
+    has_status = bool(cast.claims(*STATUS_ROLES)) or not cast.is_open("event", "censored")
+    if has_status and end.header.words[0] == "stop" and cast.is_open("entry"):
+        roles = ("entry", "time")
+    elif (
+        start.blank.any()
+        or end.blank.any()
+        or (not has_status and (cast.claims("count") or "count" in cast.columns))
+    ):
+        roles = ("lower", "upper")
+    else:
+        first, last = start.header.name, end.header.name
+        raise DataError(
+            f"{cast.table.title}: {labels([start, end], ' and ')} are ambiguous. If each failure lies "
+            f"between them, give {option('lower', first)} and {option('upper', last)}. If they are the ages "
+            "at which watching began and ended, "
+            f"give {option('entry', first)} and {option('time', last)}."
+        )
+    cast.give(roles[0], start)
+    cast.give(roles[1], end)
+
+
+def _find_numeric_roles(cast: Cast, notation: Notation) -> None:
+    for role in ("count", "entry", "removed", "set_size", "rank"):
+        if not cast.is_open(role) or not (found := cast.claims(role)):
+            continue
+        column = cast.only(role, found)
+        if _is_misnamed(cast, role, column, notation):
+            cast.notes.append(
+                f"{column.header.label!r} was not taken for {role}; "
+                f"if it is, give {option(role, column.header.name)}."
+            )
+        else:
+            cast.give(role, column)
+    if "lower" in cast.columns and cast.is_open("count"):
+        for column in cast.claims("event"):
+            if holds_numbers(column) and resemblance(column) is None:
+                return cast.give("count", column)
+    return None
+
+
+def _is_misnamed(cast: Cast, role: str, column: Column, notation: Notation) -> bool:
+    """Whether a column with a role's name plainly holds something else."""
+    if role == "count" and column.header.role[1]:
+        values = notation.numbers(column, whole=True).values
+        distinct = len(np.unique(values)) == len(values) > 2
+        # A frequency may be in hertz, and a "number" a serial number.
+        if column.header.aside.lower().endswith("hz"):
+            return True
+        return column.header.role[1] > 1 and distinct and "lower" not in cast.columns
+    if role == "rank" and "set_size" not in cast.columns.keys() | cast.barred:
+        # The order numbers or median ranks of a probability plot, of which no two are equal.
+        cells = [cell for cell in column.levels()[1] if cell]
+        return len(cells) == np.count_nonzero(~column.blank)
+    return False
+
+
+def _find_status(cast: Cast) -> None:
+    if not cast.is_open("event", "censored"):
+        return
+    loose = [c for c in cast.free if c.header.key in _LOOSE_NAMES and not _coded(c)]
+    cast.free = [column for column in cast.free if column not in loose]
+    found = cast.claims(*STATUS_ROLES)
+    if "lower" in cast.columns:
+        # The ends already say what is censored, so labels such as "interval" are only labels.
+        found = [column for column in found if not column.header.role[1] or _coded(column)]
+    roles = {column.header.role[0] for column in found}
+    if len(found) == 2 and roles == {"event", "censored"}:
+        for column in found:
+            cast.give(column.header.role[0], column)
+    elif found:
+        cast.give(found[0].header.role[0], cast.only("event", found))
+    cast.free += loose
+
+
+def _is_last_check(column: Column) -> bool:
+    return column.header.key.startswith("lastinspect") and holds_numbers(column)
+
+
+def _coded(column: Column) -> bool:
+    cells = set(column.levels()[1])
+    return resemblance(column) is not None or cells <= {"0", "1", "2", "F", ""}
+
+
+def _find_unnamed_values(cast: Cast, notation: Notation) -> None:
+    """With no name to go by, the values are the one numeric column that is no flag or row number."""
+    numeric = [column for column in cast.free if holds_numbers(column)]
+    if len(numeric) > 1:
+        numeric = [c for c in numeric if resemblance(c) != "flag" and not _numbers_rows(c)] or numeric
+    if not numeric and "count" in cast.columns and len(cast.columns) == 1:
+        numeric = [cast.columns.pop("count")]
+    elif cast.columns:
+        numeric = [column for column in numeric if not _NOT_VALUES.search(column.header.key)]
+    if len(cast.table.columns) == 1 and not numeric:
+        numeric = cast.free
+    unheaded = not any(column.header.text for column in cast.table.columns)
+    if len(numeric) != 1 or "time" in cast.barred or (unheaded and sum(map(holds_numbers, cast.free)) > 1):
+        table = cast.table
+        first = (numeric or list(filter(holds_numbers, table.columns)) or table.columns)[0].header.name
+        found = f"has no header above {table.line(0)}" if unheaded else "has no column named time or value"
+        raise DataError(
+            f"{table.title} {found}. Its columns are {labels(table.columns)}. Name the one that holds "
+            f"the times or values, as in {option('time', first)}, or for intervals give lower= and upper= "
+            "(--lower, --upper)."
+        )
+    cast.give("time", numeric[0])
+
+
+def _numbers_rows(column: Column) -> bool:
+    cells = [column.cell(row) for row in range(min(len(column.text), 100))]
+    return any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
+
+
+def _find_unnamed_status(cast: Cast) -> None:
+    """A column that looks like a status is used, refused or pointed out, but never passed over."""
+    if cast.barred & {"event", "censored"}:
+        return
+    for column in cast.free:
+        named = column.header.role[0] in STATUS_ROLES and column.header.key not in _LOOSE_NAMES
+        hinted = named or _STATUS_HINT.search(column.header.key)
+        settled = not cast.is_open(*STATUS_ROLES) or "lower" in cast.columns
+        if settled and not hinted or not hinted and column.header.role == ("time", VAGUE):
+            continue
+        look, label = resemblance(column), column.header.label
+        use = f"{option('event', column.header.name)} or {option('censored', column.header.name)}"
+        if settled:
+            if look:
+                cast.notes.append(f"{label!r} also looks like a censoring flag, and was not used.")
+        elif look == "words":
+            cast.give("status", column)
+        elif look == "some words" or (look and hinted):
+            row = int((~column.blank).argmax())
+            raise DataError(
+                f"{cast.table.place(row)}: column {label!r}, with {quoted(column.cell(row))}, looks like a "
+                f"censoring flag. To use it give {use}, with failed= (--failed) if its values need "
+                f"explaining. If every unit failed, give {option('event', 'none')}."
+            )
+        elif look or (hinted and (column.blank.any() or len(column.levels()[1]) == 2)):
+            cast.doubts.append(
+                f"{label!r} looks like a censoring flag, but was not used as one. To use it give {use}; "
+                f"to confirm that it is not one, give {option('event', 'none')}."
+            )
