@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxrel.data.headers import UNITS
 from jaxrel.data.layout import HEAD_ROWS, names_in
 from jaxrel.data.limits import check_limit, check_shape
 from jaxrel.data.numerals import looks_numeric
@@ -144,7 +145,9 @@ def _is_one_column(head: list[str], text: str, name: str, mark: str, decimal: st
     tails = [line.strip().partition(",")[2] for line in head[first:]]
     only_one_reading = any(not tail or re.match(r"0\d", tail) for tail in tails)
     like_status = set(tails) <= {"0", "1", "2"}
-    if decimal or only_one_reading or (len(above) == 1 and not like_status):
+    # "Time, hours" is one header.
+    one_header = len(above) == 1 or (len(above) == 2 and above[1].strip().lower() in UNITS)
+    if decimal or only_one_reading or (one_header and not like_status):
         return True
     if len(above) > 1:
         return False

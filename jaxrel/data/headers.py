@@ -121,7 +121,8 @@ class Header:
         """The unit in brackets, or else a unit of life in the name."""
         if self.aside.strip("-– "):
             return LIFE_UNITS.get(self.aside.lower().rstrip("."), self.aside)
-        spelt_out = (word for word in self.words if len(word) > 3 or word == self.words[-1])
+        # A short word is a unit only as a suffix: time_y is in years, but y is not.
+        spelt_out = [word for word in self.words if len(word) > 3] + list(self.words[1:][-1:])
         return next((LIFE_UNITS[word] for word in spelt_out if word in LIFE_UNITS), None)
 
     @cached_property

@@ -13,7 +13,12 @@ from jaxrel.data.status import resemblance
 from jaxrel.data.table import Column, option, quoted
 from jaxrel.errors import DataError
 
-_STATUS_HINT = re.compile(r"cens|susp|fail|event|status|surviv|^flag$|^ind(icator)?$")
+_STATUS_HINT = re.compile(r"cens|susp|fail|event|status|surviv|^(flag|ind|indicator|code|result)$")
+_TALLY = re.compile(
+    r"(n|no|num|number|qty|count)(of)?(fail|dea[dt]|event|cens|susp|surviv)"
+    r"(ed|ures|hs|s|ored|ended|ensions|ors)?"
+    r"|(failure|event|suspension|survivor)(s|count)|deaths"
+)
 # A state may be Texas, and a delta or an E any quantity, so these count only above status codes.
 _LOOSE_NAMES = ("state", "delta", "e", "observed")
 # Names of test conditions and serial numbers, which are not taken for the values just for want of others.
@@ -34,6 +39,7 @@ def assign(notation: Notation, named: Mapping[str, Any], covariates: Collection[
             cast.give(role, column)
     _find_ends(cast)
     _find_numeric_roles(cast, notation)
+    _find_tallies(cast)
     _find_status(cast)
     if not {"time", "lower"} & cast.columns.keys():
         _find_unnamed_values(cast, notation)
@@ -115,11 +121,26 @@ def _find_numeric_roles(cast: Cast, notation: Notation) -> None:
             )
         else:
             cast.give(role, column)
-    if "lower" in cast.columns and cast.is_open("count"):
-        for column in cast.claims("event"):
-            if holds_numbers(column) and resemblance(column) is None:
-                return cast.give("count", column)
-    return None
+
+
+def _find_tallies(cast: Cast) -> None:
+    """Columns that count failures or suspensions, as a life table's do."""
+    if not cast.is_open("event", "censored"):
+        return
+    tallies = [
+        c for c in cast.free if _TALLY.fullmatch(c.header.key) and holds_numbers(c) and not resemblance(c)
+    ]
+    counts_failures = tallies and not re.search("cens|susp|surviv", tallies[0].header.key)
+    if len(tallies) == 1 and counts_failures and "lower" in cast.columns and cast.is_open("count"):
+        cast.give("count", tallies[0])
+    elif tallies and not any(c.header.key in ("event", "censored", "status") for c in cast.free):
+        name = tallies[0].header.name
+        raise DataError(
+            f"{cast.table.title}: {labels(tallies, ' and ')} may count units. Give failures and suspensions "
+            "rows of their own, with columns time, event and count (or lower, upper and count, if they were "
+            f"found at inspections). For failures alone, give {option('count', name)}. "
+            f"If these are status codes, give {option('event', name)} and failed= (--failed)."
+        )
 
 
 def _is_misnamed(cast: Cast, role: str, column: Column, notation: Notation) -> bool:
