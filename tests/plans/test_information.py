@@ -117,6 +117,13 @@ def test_censored_normal_against_scipy_quadrature():
     assert_allclose(information("normal", TypeI(6, -2.0), -1.0, 2.0), expected, rtol=RTOL)
 
 
+def test_a_threshold_has_information_only_above_shape_two():
+    at = jax.jit(information_of("weibull3", Complete(1)))
+    assert_allclose(at(np.array([3.0, 1.0, 0.7]))[2, 2], 4 * special.gamma(1 / 3), rtol=RTOL)
+    for shape in (0.5, 1.01, 1.5, 2.0):
+        assert np.isnan(at(np.array([shape, 1.0, 0.7]))).all()
+
+
 def test_inspections_with_empty_cells():
     @jax.jit
     @jax.value_and_grad

@@ -15,7 +15,7 @@ from jaxrel.plans.blocks.block import Block, Frame, Level, array_module, frame_o
 from jaxrel.rows import Rows, padded_size
 
 # Above this many units at a level, a binomial draw per cell is quicker than a draw per unit.
-_MOST_DRAWN_SINGLY = 4096
+_MOST_DRAWN_SINGLY = 1024
 
 
 @pytree

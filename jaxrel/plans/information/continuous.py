@@ -6,6 +6,7 @@ E[number at risk] grad log h grad log h'.
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -19,6 +20,8 @@ from jaxrel.plans.information.rules import Rule, at_risk_rule, ranked_rule, unit
 # A node with less than this share of the weight may be left out if its time is beyond float64. The scores
 # there are squared logs of the share, so the result moves by about 1e-9 at most.
 _NEGLIGIBLE = 1e-12
+# A time that misses its hazard by this share has been rounded away, as happens just above a threshold.
+_UNRESOLVED = 0.1
 # The lowest node may hold this share of a diagonal entry. More means that the integral has not converged.
 _TAIL_SHARE = 1e-8
 
@@ -61,7 +64,8 @@ def _integral(groups: Groups, curve: Callable[[Array, Params], Array], hazard: A
     slight = weight <= _NEGLIGIBLE * jnp.sum(weight, axis=1, keepdims=True)
     time = groups.family.time_at_hazard(jnp.where(weight == 0, 1.0, hazard), groups.p)
     size = jnp.abs(time) if groups.family.support == "positive" else jnp.maximum(jnp.abs(time), 1.0)
-    lost = (size < SMALLEST) | (size > LARGEST)
+    found = -groups.family.log_sf(*jax.lax.stop_gradient((time, groups.p)))
+    lost = (size < SMALLEST) | (size > LARGEST) | (jnp.abs(found - hazard) > _UNRESOLVED * hazard)
     # Derivatives square the time, so nodes that can be spared go before that overflows.
     spared = slight & ((size < SMALLEST**0.5) | (size > LARGEST**0.5))
     time = jnp.where(lost | spared, 1.0, time)
