@@ -1,7 +1,7 @@
 """R = P(stress < strength) for any two families, from scalar parameters.
 
 R and 1 - R each keep their relative accuracy. A pair without a closed form goes to a quadrature or a sum
-that estimates its own error, and gives NaN where that is too large.
+that estimates its own error, and gives NaN where that is too large. There, a chance below 1e-250 is zero.
 """
 
 from collections.abc import Callable
@@ -29,7 +29,9 @@ def overlap(stress: Family, x: Params, strength: Family, y: Params) -> tuple[Arr
     if stress.discrete and not strength.discrete:
         fails, holds = by_sum(strength, _floats(y), stress, _floats(x))
     else:
-        holds, fails = (by_sum if strength.discrete else by_integral)(stress, _floats(x), strength, _floats(y))
+        holds, fails = (by_sum if strength.discrete else by_integral)(
+            stress, _floats(x), strength, _floats(y)
+        )
     # The larger chance follows from the smaller, whose derivatives are free of cancellation.
     return jnp.where(holds < fails, holds, 1 - fails), jnp.where(holds < fails, 1 - holds, fails)
 

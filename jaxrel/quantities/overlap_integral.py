@@ -66,14 +66,18 @@ def by_integral(of_x: Family, x: Params, of_y: Family, y: Params) -> Array:
 
     known = panels.outside(log_x.ravel()[with_origin], log_y.ravel()[with_origin])[0]
     inner = (axis.place(probes[:, 1 + INNER]).ravel() - start) / (stop - start)
-    found = panels.refine(jnp.zeros(()), jnp.ones(()), inner, known, measure, lambda a, b: (a + b) / 2, _WANTED)
+    found = panels.refine(
+        jnp.zeros(()), jnp.ones(()), inner, known, measure, lambda a, b: (a + b) / 2, _WANTED
+    )
 
     shift = drift.ravel()[centre]
     follows = end_times == times.ravel()[chosen]
     moves = jnp.where(follows, drift.ravel()[chosen] - shift, 0.0) / axis.stretch(end_times)
     start, stop = start + moves[0], stop + moves[1]
     shares = found.left[:, None] + (found.right - found.left)[:, None] * lobatto(_FINE)[0]
-    t = axis._replace(centre=axis.centre + shift).time(start + (stop - start) * jnp.append(np.arange(2.0), shares))
+    t = axis._replace(centre=axis.centre + shift).time(
+        start + (stop - start) * jnp.append(np.arange(2.0), shares)
+    )
     t = jnp.append(origin + jnp.where(origin > -jnp.inf, shift, 0.0), t)
     log_x, log_y = log_survival(of_x, x, t), log_survival(of_y, y, t)
     beyond, doubt = panels.outside(log_x[:3], log_y[:3])

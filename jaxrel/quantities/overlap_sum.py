@@ -40,7 +40,9 @@ def by_sum(of_x: Family, x: Params, of_y: Family, y: Params) -> Array:
 @partial(jax.jit, static_argnums=(0, 2))
 def tie_by_sum(of_x: Family, x: Params, of_y: Family, y: Params) -> Array:
     """P(X = Y), for two counts."""
-    return _expectation(of_x, x, of_y, y, lambda p, k: jnp.exp(of_x.log_pdf(k, p))[None], lambda _: jnp.zeros(1))[0]
+    return _expectation(
+        of_x, x, of_y, y, lambda p, k: jnp.exp(of_x.log_pdf(k, p))[None], lambda _: jnp.zeros(1)
+    )[0]
 
 
 def _expectation(
@@ -89,7 +91,9 @@ def _nodes(left: Array, right: Array, size: Array) -> tuple[Array, Array]:
     """Whole numbers in (left, right] and their weights. Those past `size` repeat the last, unweighted."""
     count, order = right - left, np.arange(_FINE)
     coarse = np.pad(lobatto(_COARSE)[0], (0, _FINE - _COARSE), mode="edge")
-    ideal = (left + 3) * jnp.expm1(jnp.where(size == _FINE, lobatto(_FINE)[0], coarse) * jnp.log1p((count - 1) / (left + 3)))
+    ideal = (left + 3) * jnp.expm1(
+        jnp.where(size == _FINE, lobatto(_FINE)[0], coarse) * jnp.log1p((count - 1) / (left + 3))
+    )
     skipped = jax.lax.cummax(jnp.clip(jnp.round(ideal) - order, 0.0, jnp.maximum(count - size, 0.0)))
     k = jnp.minimum(left + 1 + order + skipped, right)
     weights = jnp.where(count <= size, order < count, _weights(left, right, k, order < size))
