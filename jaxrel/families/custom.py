@@ -48,31 +48,30 @@ class _Derived:
         if self.traits.locations:
             time = p[self.traits.locations[0]]
         elif self.scale and self.traits.rescalable:
-            time = jnp.exp(self.traits.direction * self.params[self.scale].to_real(*floats(p[self.scale])))
-        return jax.lax.stop_gradient(*floats(time))
+            time = jnp.exp(self.traits.direction * self.params[self.scale].to_real(floats(p[self.scale])[0]))
+        return jax.lax.stop_gradient(floats(time)[0])
 
     def log_sf(self, t: Array, p: Params) -> Array:
         inside = count(t) if self.traits.support == "counts" else self.support.inside(t, self.typical(p))
-        value = self.formula(*floats(inside), p)
+        value = self.formula(floats(inside)[0], p)
         return self.support.log_sf(t, jnp.where(value > 0, 0.0, value))
 
     def log_cdf(self, t: Array, p: Params) -> Array:
         return log1mexp(-self.log_sf(t, p))
 
     def log_density(self, t: Array, p: Params) -> Array:
-        """log S + log h. On the positive numbers the slope is taken in log t, which has no unit."""
-        positive = self.traits.support == "positive"
-        inside = self.support.inside(
-            t, self.typical(p) * (jnp.where(t == 0, _NEAR_ZERO, 1.0) if positive else 1)
-        )
-        value, slope = jax.jvp(
-            lambda t: self.formula(t, p), (inside,), (inside if positive else jnp.ones_like(inside),)
-        )
+        """log S + log h. The slope is taken over a length in the data's unit, so that it cannot underflow."""
+        positive, typical = self.traits.support == "positive", self.typical(p)
+        if positive:
+            inside = length = POSITIVE.inside(t, typical * jnp.where(t == 0, _NEAR_ZERO, 1.0))
+        else:
+            inside = REAL.inside(t, typical)
+            length = jax.lax.stop_gradient(jnp.where(inside == typical, 1.0, jnp.abs(inside - typical)))
+        value, slope = jax.jvp(lambda t: self.formula(t, p), (inside,), (length,))
         none = (slope >= 0) | (value == -jnp.inf)
-        log_pdf = jnp.where(none, -jnp.inf, value + wide_log(jnp.where(none, 1.0, -slope)))
+        log_pdf = jnp.where(none, -jnp.inf, value + wide_log(jnp.where(none, 1.0, -slope)) - jnp.log(length))
         if not positive:
             return REAL.log_pdf(t, log_pdf)
-        log_pdf = log_pdf - jnp.log(inside)
         power = jnp.round(jax.lax.stop_gradient(slope / value), 9)
         return power_log_pdf(t, log_pdf, power, log_pdf)
 

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, positive
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import FROM_ZERO
+from jaxrel.families.support import FROM_ZERO, scaled
 from jaxrel.numerics.logspace import log1mexp
 from jaxrel.numerics.pytree import Array
 
@@ -27,7 +27,7 @@ EXPONENTIAL = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
-    time_at_hazard=lambda total, p: total * (1 / p["rate"]),
+    time_at_hazard=lambda total, p: scaled(total, 1 / p["rate"], lambda h: h),
     mean=lambda p: 1 / p["rate"],
     starts=lambda s: [{"rate": 1 / s.mean}],
     scale="rate",

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, Summary, positive
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import POSITIVE, log_time, power_log_pdf
+from jaxrel.families.support import POSITIVE, log_time, power_log_pdf, scaled
 from jaxrel.numerics import incomplete_gamma
 from jaxrel.numerics.pytree import Array
 from jaxrel.numerics.stirling import log_gamma_kernel
@@ -27,6 +27,10 @@ def log_sf(t: Array, p: Params) -> Array:
     return POSITIVE.log_sf(t, incomplete_gamma.log_tails(p["shape"], _x(t, p))[1])
 
 
+def time_at_hazard(total: Array, p: Params) -> Array:
+    return scaled(total, 1 / p["rate"], lambda h: incomplete_gamma.at_hazard(p["shape"], h))
+
+
 def starts(s: Summary) -> list[Params]:
     # Inverts var(log T) = trigamma(shape), which is near 1 / shape + 1 / shape^2.
     variance = s.log_sd**2
@@ -40,7 +44,7 @@ GAMMA = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
-    time_at_hazard=lambda total, p: incomplete_gamma.at_hazard(p["shape"], total) * (1 / p["rate"]),
+    time_at_hazard=time_at_hazard,
     mean=lambda p: p["shape"] / p["rate"],
     starts=starts,
     scale="rate",

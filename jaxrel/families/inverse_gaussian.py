@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, positive
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import POSITIVE, log_time
+from jaxrel.families.support import POSITIVE, log_time, scaled
 from jaxrel.numerics import gaussian, roots
 from jaxrel.numerics.logspace import LOG_ROOT_2PI, floats, log1mexp, log_ratio, wide_log
 from jaxrel.numerics.pytree import Array
@@ -51,7 +51,8 @@ def time_at_hazard(total: Array, p: Params) -> Array:
     # The start leaves out the second term of F.
     z = gaussian.at_hazard(POSITIVE.inside(total, 1.0))
     start = jnp.exp(2 * jnp.arcsinh(z / (2 * jnp.sqrt(p["shape"]))))
-    return p["scale"] * roots.positive_time(log_sf, total, {"shape": p["shape"], "scale": 1.0}, start)
+    unit = {"shape": p["shape"], "scale": 1.0}
+    return scaled(total, p["scale"], lambda h: roots.positive_time(log_sf, h, unit, start))
 
 
 INVERSE_GAUSSIAN = Family(

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, Summary, positive
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import FROM_ZERO
+from jaxrel.families.support import FROM_ZERO, scaled
 from jaxrel.numerics.logspace import log1mexp
 from jaxrel.numerics.pytree import Array
 
@@ -50,7 +50,7 @@ LOMAX = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
-    time_at_hazard=lambda total, p: p["scale"] * jnp.expm1(total * (1 / p["shape"])),
+    time_at_hazard=lambda total, p: scaled(total, p["scale"], lambda h: jnp.expm1(h * (1 / p["shape"]))),
     mean=mean,
     starts=starts,
     scale="scale",

@@ -99,7 +99,7 @@ class Probe:
         first, last = known[0], deep[0] if deep.size else known[-1]
         t, v = grid[first : last + 1], values[first : last + 1]
         if (v > _ROUNDING).any():
-            at = np.argmax(np.where(v > _ROUNDING, -np.abs(np.log(np.abs(t) + 1e-300)), -np.inf))
+            at = int(np.argmax(np.where(v > _ROUNDING, -np.abs(np.log(np.abs(t) + 1e-300)), -np.inf)))
             raise self.refusal(f"it is positive, {v[at]:.3g} at t = {t[at]:.3g}, so S exceeds 1", point)
         if np.isnan(v).any():
             raise self.refusal(f"it is NaN at t = {t[np.isnan(v)][0]:.3g}", point)

@@ -70,6 +70,12 @@ def count_log_pdf(t: Array, value: Array) -> Array:
     return jnp.where(FROM_ZERO.outside(t) | (jnp.floor(t) < t), -jnp.inf, value)
 
 
+def scaled(total: Array, scale: Array, unit_time: Callable[[Array], Array]) -> Array:
+    """The time scale * unit_time(total), kept clear of an infinite cumulative hazard."""
+    endless = total == jnp.inf
+    return jnp.where(endless, jnp.inf, scale * unit_time(jnp.where(endless, 1.0, total)))
+
+
 def scaled_exp(total: Array, scale: Array, log_factor: Array) -> Array:
     """The time scale * exp(log_factor), with its limits where the cumulative hazard is 0 or infinite."""
     # In two halves, since the factor alone can leave the range of floats when the time does not.

@@ -10,6 +10,7 @@ is no loop, so derivatives of any order exist in both arguments and both modes.
 """
 
 import math
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +20,8 @@ from jaxrel.numerics import gaussian
 from jaxrel.numerics.logspace import LOG_2, floats, log1mexp, quotient, wide_log
 from jaxrel.numerics.pytree import Array
 from jaxrel.numerics.stirling import log_gamma_kernel
+
+Sums = dict[tuple[int, int], Array]
 
 _TERMS = 28
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_TERMS)
@@ -45,22 +48,41 @@ def _window(a: Array, x: Array, upper: Array) -> Array:
     return jnp.where(upper, right, -left)
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _sums(order: int, a: Array, y: Array, window: Array) -> Sums:
+    """The quadrature, and its derivatives up to `order` in a and y = x, keyed by how often in each.
+
+    A window of zero selects the series instead, with y = log x. All derivatives share one pass over the
+    nodes, however many parameters a and y depend on.
+    """
+    series = window == 0
+    shape = (-1,) + (1,) * series.ndim
+    nodes, weights, powers, signs = (v.reshape(shape) for v in (_NODES, _WEIGHTS, _POWERS, _SERIES))
+    s, inverse = window * nodes, 1 / (a + powers)
+    by_y = jnp.where(series, powers, -jnp.expm1(s))
+    term = jnp.exp(a * s + y * by_y) * jnp.where(series, signs * inverse, weights)
+    terms: Sums = {}
+    for i in range(order + 1):
+        terms |= {(i, j): term * by_y**j for j in range(order + 1 - i)}
+        term = term * jnp.where(series, -(i + 1) * inverse, s)
+    return {key: jnp.sum(value, axis=0) for key, value in terms.items()}
+
+
+@_sums.defjvp
+def _sums_jvp(order: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Sums, Sums]:
+    sums, (da, dy, _) = _sums(order + 1, *primals), tangents
+    values = {key: value for key, value in sums.items() if sum(key) <= order}
+    return values, {(i, j): sums[i + 1, j] * da + sums[i, j + 1] * dy for i, j in values}
+
+
 def _near_tail(a: Array, x: Array) -> tuple[Array, Array]:
     """The log of the tail that can be computed directly, and whether that is Q."""
     series = x < jnp.minimum(a + 1, _SERIES_UP_TO)
     upper = ~series & (x >= a)
-    shape = (-1,) + (1,) * series.ndim
-    nodes, weights, powers, signs = (v.reshape(shape) for v in (_NODES, _WEIGHTS, _POWERS, _SERIES))
-
-    log_x = wide_log(x)
-    window = _window(jax.lax.stop_gradient(a), jax.lax.stop_gradient(x), upper)
-    window = jnp.where(series, 0.0, window)
-    s = window * nodes
-    terms = jnp.exp(jnp.where(series, powers * log_x, a * s - x * jnp.expm1(s)))
-    total = jnp.sum(terms * jnp.where(series, signs / (a + powers), weights), axis=0)
-    total = jnp.where(series, 1 / a + total, total)
-    log_length = jnp.where(series, x, jnp.log(jnp.abs(window)))
-    return log_gamma_kernel(a, x) + log_length + jnp.log(total), upper
+    window = jnp.where(series, 0.0, _window(*jax.lax.stop_gradient((a, x)), upper))
+    total = _sums(0, a, jnp.where(series, wide_log(x), x), window)[0, 0]
+    log_total = wide_log(jnp.where(series, 1 / a + total, jnp.abs(window) * total))
+    return log_gamma_kernel(a, x) + jnp.where(series, x, 0.0) + log_total, upper
 
 
 def log_tails(a: Array, x: Array) -> tuple[Array, Array]:

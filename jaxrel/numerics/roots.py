@@ -51,7 +51,7 @@ def _time(log_sf: LogSurvival, positive: bool, total: Array, p: Any, start: Arra
         low, high = jnp.where(past, low, t), jnp.where(past, t, high)
         # The log of the cumulative hazard is nearly straight in log t for most lifetimes.
         miss = jnp.log(-value / total)
-        step = -miss * value / slope
+        step = -miss * (value / slope)
         newton = t * jnp.exp(step) if positive else t + step
         arrived = ((jnp.abs(miss) < _LAST_MISS) | (newton == t)) & jnp.isfinite(step) & jnp.isfinite(slope)
         trusted = (low < newton) & (newton < high) & ((steps < _FREE_STEPS) | (steps % 2 == 0))

@@ -35,7 +35,10 @@ def log_rising(a: Array, step: Array) -> Array:
 
 @jax.custom_jvp
 def _deviance(a: Array, x: Array) -> Array:
-    return (x - a) - a * log_ratio(x, a)
+    # Near x = a the two terms cancel, and the series of log(x / a) = 2 atanh(v) takes over.
+    v = (x - a) / (x + a)
+    series = v * ((x - a) - 2 * a * v * v * polynomial([1 / n for n in range(17, 1, -2)], v * v))
+    return jnp.where(jnp.abs(v) < 0.1, series, (x - a) - a * log_ratio(x, a))
 
 
 _deviance.defjvps(

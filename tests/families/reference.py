@@ -65,17 +65,26 @@ def birnbaum_saunders(t, shape, scale):
     return gaussian((root - 1 / root) / shape, (root + 1 / root) / (2 * shape * t))
 
 
+def beta_tail(a, b, x):
+    """I_x(a, b) below the mean, from its continued fraction. mpmath's series is too slow at large counts."""
+
+    def convergent(depth):
+        value = 1
+        for m in range(depth, -1, -1):
+            even = (m + 1) * (b - m - 1) * x / ((a + 2 * m + 1) * (a + 2 * m + 2))
+            value = 1 - (a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1)) / (1 + even / value)
+        return value
+
+    return x**a * (1 - x) ** b / (a * mp.beta(a, b) * convergent(200))
+
+
 def negative_binomial(k, size, mean):
     w = size / (size + mean)
     mass = mp.binomial(k + size - 1, k) * w**size * (1 - w) ** k
-    if k + 1 < mean or k < 300:
-        with mp.extradps(int(max(0, -mp.log10(mass)) if k >= mean else 0)):
-            w = size / (size + mean)
-            terms = [w**size]
-            for j in range(int(k)):
-                terms.append(terms[-1] * (j + size) / (j + 1) * (1 - w))
-            return mass, mp.fsum(terms), 1 - mp.fsum(terms)
-    upper = mass * (k + size) / (k + 1) * (1 - w) * mp.hyp2f1(k + 1 + size, 1, k + 2, 1 - w, maxterms=10**6)
+    if w < (size + 1) / (size + k + 3):
+        lower = beta_tail(size, k + 1, w)
+        return mass, lower, 1 - lower
+    upper = beta_tail(k + 1, size, 1 - w)
     return mass, 1 - upper, upper
 
 

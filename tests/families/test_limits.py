@@ -50,3 +50,11 @@ def test_third_derivatives_in_reverse_mode(name, t, values):
     found = jax.jit(jax.grad(jax.jacfwd(jax.grad(loglik))))(0.0)
     with mp.workdps(30):
         assert_allclose(found, float(mp.diff(exact, 0, 3)), rtol=1e-9)
+
+
+@pytest.mark.parametrize("alpha", [1e-7, 0.01, 0.5, 300.0])
+def test_the_quick_ailamujia_quantile_is_the_least_count(alpha):
+    f, total = FAMILIES["poisson-ailamujia"], np.geomspace(1e-18, 600, 3000)
+    k = np.asarray(jax.jit(f.time_at_hazard)(total, {"alpha": alpha}))
+    before, at = -np.asarray(jax.jit(f.log_sf)(np.stack([k - 1, k]), {"alpha": alpha}))
+    assert np.all((before < total) & (total <= at))
