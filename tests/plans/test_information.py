@@ -1,6 +1,7 @@
 """Expected information against closed forms, enumeration and finite differences."""
 
 import itertools
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +29,8 @@ from jaxrel.plans import (
 pytestmark = pytest.mark.usefixtures("x64")
 
 RTOL = 1e-8
+# Most of these functions run once, so optimising them would cost more than it saves.
+jit = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
 def information_of(name, plan, **options):
@@ -40,11 +43,11 @@ def information_of(name, plan, **options):
 
 
 def information(name, plan, *theta, **options):
-    return np.asarray(jax.jit(information_of(name, plan, **options))(np.array(theta, dtype=float)))
+    return np.asarray(jit(information_of(name, plan, **options))(np.array(theta, dtype=float)))
 
 
 def test_complete_weibull_at_any_shape_and_unit():
-    at = jax.jit(information_of("weibull", Complete(7)))
+    at = jit(information_of("weibull", Complete(7)))
     c = 1 - np.euler_gamma
     for shape, scale in [(0.05, 1.0), (1.7, 3e-9), (5000.0, 4e7)]:
         unit = [[(c**2 + np.pi**2 / 6) / shape**2, -c / scale], [-c / scale, (shape / scale) ** 2]]
@@ -118,14 +121,14 @@ def test_censored_normal_against_scipy_quadrature():
 
 
 def test_a_threshold_has_information_only_above_shape_two():
-    at = jax.jit(information_of("weibull3", Complete(1)))
+    at = jit(information_of("weibull3", Complete(1)))
     assert_allclose(at(np.array([3.0, 1.0, 0.7]))[2, 2], 4 * special.gamma(1 / 3), rtol=RTOL)
     for shape in (0.5, 1.01, 1.5, 2.0):
         assert np.isnan(at(np.array([shape, 1.0, 0.7]))).all()
 
 
 def test_inspections_with_empty_cells():
-    @jax.jit
+    @jit
     @jax.value_and_grad
     def scale_entry(times):
         return information_of("weibull", Inspections(10, times))(jnp.array([40.0, 1.0]))[1, 1]
@@ -190,7 +193,7 @@ def test_counts_against_enumeration(plan, units, chances):
 
 
 def test_a_sum_that_would_be_cut_short_is_nan():
-    at = jax.jit(jax.vmap(information_of("poisson-ailamujia", Complete(3))))
+    at = jit(jax.vmap(information_of("poisson-ailamujia", Complete(3))))
     alpha = np.array([[50.0], [0.01], [0.001]])
     exact = 3 * 2 / (alpha**2 * (1 + 2 * alpha))
     assert_allclose(at(alpha)[:, 0], [exact[0], exact[1], [np.nan]], rtol=RTOL)
@@ -217,7 +220,7 @@ def test_units_with_their_own_covariates():
         (TypeI(3, 1.5), -np.expm1(-hazard)),
         (Inspections(3, [1.5]), hazard**2 / np.expm1(hazard)),
     ]:
-        at = jax.jit(lambda plan: expected_information(plan, family, params_at, theta, design, per_unit=True))
+        at = jit(lambda plan: expected_information(plan, family, params_at, theta, design, per_unit=True))
         assert_allclose(at(plan), design.T * each @ design, rtol=RTOL)
     with pytest.raises(DataError, match="race"):
         expected_information(TypeII(3, 2), family, params_at, theta, design, per_unit=True)
@@ -237,7 +240,7 @@ def test_units_with_their_own_covariates():
 def test_reverse_gradients_in_parameters_times_and_levels(name, each):
     family, params_at = regression(name)
 
-    @jax.jit
+    @jit
     @jax.value_and_grad
     def criterion(x):
         plan = Levels({"stress": x[3:7]}, each(x[7:]))
