@@ -7,6 +7,7 @@ that estimates its own error, and gives NaN where that is too large. There, a ch
 from collections.abc import Callable
 
 import jax.numpy as jnp
+from jax.lax import stop_gradient
 
 from jaxrel.families import resolve
 from jaxrel.families.family import Family, Params
@@ -79,7 +80,9 @@ def _is_gaussian(stress: Family, strength: Family) -> bool:
 
 
 def _rho(x: Params, y: Params) -> Array:
-    return (y["mu"] - x["mu"]) / jnp.hypot(x["sigma"], y["sigma"])
+    # Not jnp.hypot, whose second derivatives are wrong where its arguments are equal.
+    unit = stop_gradient(1 / (x["sigma"] + y["sigma"]))
+    return (y["mu"] - x["mu"]) * unit / jnp.sqrt((x["sigma"] * unit) ** 2 + (y["sigma"] * unit) ** 2)
 
 
 def _exponential(x: Params, y: Params) -> tuple[Array, Array]:
