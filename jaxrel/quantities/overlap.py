@@ -1,7 +1,9 @@
 """R = P(stress < strength) for any two families, from scalar parameters.
 
-R and 1 - R each keep their relative accuracy. A pair without a closed form goes to a quadrature or a sum
-that estimates its own error, and gives NaN where that is too large. There, a chance below 1e-250 is zero.
+R and 1 - R each keep their relative accuracy. Without a closed form, normal and Gumbel laws on a common
+scale, such as two Weibulls, have a small fixed rule. Poisson and negative binomial pairs go to a contour
+integral, and all others to a quadrature or a sum; these estimate their own error, and give NaN where it is
+too large. Outside the closed forms, a chance below 1e-250 is zero.
 """
 
 from collections.abc import Callable
@@ -14,7 +16,9 @@ from jaxrel.families.family import Family, Params
 from jaxrel.numerics import gaussian
 from jaxrel.numerics.logspace import log_ratio
 from jaxrel.numerics.pytree import Array
+from jaxrel.quantities.overlap_contour import by_contour, has_contour, tie_by_contour
 from jaxrel.quantities.overlap_integral import by_integral
+from jaxrel.quantities.overlap_standard import by_standard_form, has_standard_form
 from jaxrel.quantities.overlap_sum import by_sum, tie_by_sum
 
 _POISSON_AILAMUJIA = resolve("poisson-ailamujia")
@@ -27,12 +31,16 @@ def overlap(stress: Family, x: Params, strength: Family, y: Params) -> tuple[Arr
         return jnp.exp(gaussian.log_cdf(rho)), jnp.exp(gaussian.log_sf(rho))
     if stress is strength and stress in _CLOSED_FORMS:
         return _CLOSED_FORMS[stress](x, y)
-    if stress.discrete and not strength.discrete:
+    if has_standard_form(stress, strength):
+        return by_standard_form(stress, _floats(x), strength, _floats(y))
+    if has_contour(stress, strength):
+        holds, fails = by_contour(stress, _floats(x), strength, _floats(y))
+    elif strength.discrete:
+        holds, fails = by_sum(stress, _floats(x), strength, _floats(y))
+    elif stress.discrete:
         fails, holds = by_sum(strength, _floats(y), stress, _floats(x))
     else:
-        holds, fails = (by_sum if strength.discrete else by_integral)(
-            stress, _floats(x), strength, _floats(y)
-        )
+        holds, fails = by_integral(stress, _floats(x), strength, _floats(y))
     # The larger chance follows from the smaller, whose derivatives are free of cancellation.
     return jnp.where(holds < fails, holds, 1 - fails), jnp.where(holds < fails, 1 - holds, fails)
 
@@ -63,7 +71,8 @@ def tie(stress: Family, x: Params, strength: Family, y: Params) -> Array:
     if stress is strength is _POISSON_AILAMUJIA:
         u, v, w = _ailamujia_shares(x, y)
         return 4 * w * (u * v + w)
-    return tie_by_sum(stress, _floats(x), strength, _floats(y))
+    rule = tie_by_contour if has_contour(stress, strength) else tie_by_sum
+    return rule(stress, _floats(x), strength, _floats(y))
 
 
 def _floats(p: Params) -> Params:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.lax import stop_gradient
 
 from jaxrel.families.family import Family, Params
 from jaxrel.numerics.pytree import Array
 from jaxrel.quantities import overlap_panels as panels
-from jaxrel.quantities.overlap_panels import INNER, LADDER, LARGEST, MEDIAN, lobatto, log_survival, mass
+from jaxrel.quantities.overlap_derivatives import Tensors, in_parameters, named, summed
+from jaxrel.quantities.overlap_panels import INNER, LADDER, LARGEST, MEDIAN, both_tails, lobatto, mass
 
 # Nodes of the rule that is used, and of the one that it is checked against.
 _FINE, _COARSE = 12, 9
@@ -23,6 +23,10 @@ _FINE, _COARSE = 12, 9
 _WANTED = 3e-10
 # Times nearer to a threshold than this share of it are mostly rounding.
 _RESOLUTION = 1e-14
+# For derivatives, the stretches beyond the panels count as panels with half of the nodes at either end.
+# The last row stands for a true panel.
+_BEYOND, _ORIGIN, _FIRST, _LAST = 3, 1, 2, 3
+_OUTER_EDGES = np.repeat([[-np.inf, _ORIGIN], [_ORIGIN, _FIRST], [_LAST, np.inf], [0, 0]], _FINE // 2, axis=1)
 
 
 class _Axis(NamedTuple):
@@ -43,55 +47,87 @@ class _Axis(NamedTuple):
         return jnp.hypot(t - self.centre, 2 * jnp.exp(self.log_width))
 
 
-@partial(jax.jit, static_argnums=(0, 2))
+class _Layout(NamedTuple):
+    """The chances, and the panels that gave them, whose edges are shares of the way between two places."""
+
+    chances: Array
+    axis: _Axis
+    origin: Array
+    places: Array
+    panels: panels.Panels
+    # How the axis's centre and the two places move with each parameter.
+    drift: Array
+
+
 def by_integral(of_x: Family, x: Params, of_y: Family, y: Params) -> Array:
     """P(X < Y) and P(X > Y)."""
-    held_x, held_y = stop_gradient((x, y))
-    times, drift = (jnp.stack(pair) for pair in zip(_ladder(of_x, x), _ladder(of_y, y), strict=True))
+    return in_parameters(_integral, (of_x, of_y), of_x, x, of_y, y)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _integral(pair: tuple[Family, Family], order: int, _: Array, constants: tuple[Array, Array]) -> Tensors:
+    (of_x, of_y), (values, units) = pair, constants
+    chances, axis, origin, places, found, drift = _layout(of_x, of_y, values)
+
+    def share(step: Array, i: Array) -> Array:
+        edge = jnp.asarray(_OUTER_EDGES)[jnp.minimum(i, _BEYOND)]
+        along = jnp.where(i < _BEYOND, edge == _LAST, found.nodes[jnp.maximum(i - _BEYOND, 0)])
+        moves = jnp.sum(drift * units * step, axis=1)
+        start, stop = places + moves[1:]
+        t = axis._replace(centre=axis.centre + moves[0]).time(start + (stop - start) * along)
+        t = jnp.where(edge == _ORIGIN, origin + jnp.where(origin > -jnp.inf, moves[0], 0.0), t)
+        t = jnp.where(jnp.isinf(edge), edge, t)
+        x, y = named(of_x, of_y, values + units * step)
+        return _rule(both_tails(of_x, x, of_y, y, t), lobatto(_FINE)[1])
+
+    return summed(share, _BEYOND + found.used, len(values), order, chances)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _layout(of_x: Family, of_y: Family, values: Array) -> _Layout:
+    x, y = named(of_x, of_y, values)
+    slopes, times = jax.jacfwd(partial(_ladders, of_x, of_y), has_aux=True)(values)
     axis, origin, centre = _axis(times)
     nearest = origin + jnp.where(origin > -jnp.inf, _RESOLUTION * jnp.abs(origin) + 1 / LARGEST, 0.0)
     probes = jnp.clip(times, jnp.maximum(nearest, -LARGEST), LARGEST).at[:, 0].set(origin)
-    log_x, log_y = log_survival(of_x, held_x, probes), log_survival(of_y, held_y, probes)
-    first, last = panels.ends(probes, log_x, log_y)
-    chosen = jnp.stack([first, jnp.where(probes.ravel()[last] < probes.ravel()[first], first, last)])
-    end_times, with_origin = probes.ravel()[chosen], jnp.append(0, chosen)
-    start, stop = axis.place(end_times)
+    probed = both_tails(of_x, x, of_y, y, probes)
+    ends = panels.ends(probes, probed)
+    chosen = ends[1:]
+    end_times = probes.ravel()[chosen]
+    start, stop = places = axis.place(end_times)
 
-    def measure(left: Array, right: Array) -> tuple[Array, Array]:
-        nodes = np.concatenate([lobatto(_FINE)[0], lobatto(_COARSE)[0]])
-        t = axis.time(start + (stop - start) * (left + (right - left) * nodes))
-        log_x, log_y = log_survival(of_x, held_x, t), log_survival(of_y, held_y, t)
-        fine, coarse = _rule(log_x[:_FINE], log_y[:_FINE]), _rule(log_x[_FINE:], log_y[_FINE:])
-        return fine, jnp.maximum(jnp.abs(fine - coarse), _unresolved(log_x[:_FINE], log_y[:_FINE]))
+    def measure(left: Array, right: Array) -> tuple[Array, Array, Array]:
+        # A row for each rule. The coarse one repeats its last node, unweighted.
+        spare = (0, _FINE - _COARSE)
+        nodes = np.stack([lobatto(_FINE)[0], np.pad(lobatto(_COARSE)[0], spare, mode="edge")])
+        matrices = np.stack([lobatto(_FINE)[1], np.pad(lobatto(_COARSE)[1], spare)])
+        shares = left + (right - left) * nodes
+        both = both_tails(of_x, x, of_y, y, axis.time(start + (stop - start) * shares))
+        fine, coarse = _rule(both, matrices).T
+        return fine, jnp.maximum(jnp.abs(fine - coarse), _unresolved(both[:, :, 0])), shares[0]
 
-    known = panels.outside(log_x.ravel()[with_origin], log_y.ravel()[with_origin])[0]
+    known, doubt = panels.outside(probed.reshape(2, 2, -1)[..., ends])
     inner = (axis.place(probes[:, 1 + INNER]).ravel() - start) / (stop - start)
     found = panels.refine(
-        jnp.zeros(()), jnp.ones(()), inner, known, measure, lambda a, b: (a + b) / 2, _WANTED
+        jnp.zeros(()), jnp.ones(()), inner, known, measure, (_FINE,), lambda a, b: (a + b) / 2, _WANTED
     )
 
-    shift = drift.ravel()[centre]
+    chances = panels.vetted(known + found.value.sum(axis=0), doubt + found.error.sum(axis=0))
+
+    slopes = jnp.where(jnp.isfinite(slopes), slopes, 0.0).reshape(times.size, -1)
     follows = end_times == times.ravel()[chosen]
-    moves = jnp.where(follows, drift.ravel()[chosen] - shift, 0.0) / axis.stretch(end_times)
-    start, stop = start + moves[0], stop + moves[1]
-    shares = found.left[:, None] + (found.right - found.left)[:, None] * lobatto(_FINE)[0]
-    t = axis._replace(centre=axis.centre + shift).time(
-        start + (stop - start) * jnp.append(np.arange(2.0), shares)
+    moves = (
+        jnp.where(follows[:, None], slopes[chosen] - slopes[centre], 0.0) / axis.stretch(end_times)[:, None]
     )
-    t = jnp.append(origin + jnp.where(origin > -jnp.inf, shift, 0.0), t)
-    log_x, log_y = log_survival(of_x, x, t), log_survival(of_y, y, t)
-    beyond, doubt = panels.outside(log_x[:3], log_y[:3])
-    within = _rule(log_x[3:].reshape(shares.shape), log_y[3:].reshape(shares.shape)).sum(axis=1)
-    return panels.vetted(beyond + within, doubt + found.error.sum(axis=0))
+    return _Layout(chances, axis, origin, places, found, jnp.vstack([slopes[centre], moves]))
 
 
-def _ladder(family: Family, p: Params) -> tuple[Array, Array]:
-    """The least time and the ladder's quantiles, and zeros that carry their first derivatives."""
-    held = stop_gradient(p)
+def _ladders(of_x: Family, of_y: Family, values: Array) -> tuple[Array, Array]:
+    """Each side's least time and quantiles, twice: to be differentiated, and to be kept."""
+    x, y = named(of_x, of_y, values)
     hazards = np.append(0.0, LADDER)
-    slopes, times = jax.jacfwd(lambda p: (family.time_at_hazard(hazards, p),) * 2, has_aux=True)(held)
-    drift = sum(jnp.where(jnp.isfinite(slopes[k]), slopes[k], 0.0) * (p[k] - held[k]) for k in family.params)
-    return times, drift
+    times = jnp.stack([of_x.time_at_hazard(hazards, x), of_y.time_at_hazard(hazards, y)])
+    return times, times
 
 
 def _axis(times: Array) -> tuple[_Axis, Array, Array]:
@@ -105,17 +141,18 @@ def _axis(times: Array) -> tuple[_Axis, Array, Array]:
     return _Axis(times.ravel()[centre], jnp.log(width)), origin, centre
 
 
-def _rule(log_x: Array, log_y: Array) -> Array:
+def _rule(both: Array, matrix: Array) -> Array:
     """The chances that Y is in a panel and X below it, and above it. The last axis holds the nodes."""
-    u, v = mass(log_x[..., :1], log_x), mass(log_y[..., :1], log_y)
-    both_inside = jnp.sum(u * (v @ lobatto(u.shape[-1])[1].T), axis=-1)
-    less = v[..., -1] * mass(0.0, log_x[..., 0]) + both_inside
-    more = v[..., -1] * jnp.exp(log_x[..., -1]) + (u[..., -1] * v[..., -1] - both_inside)
+    (cdf_x, _), (sf_x, _) = both
+    u, v = mass(both[..., :1], both)
+    both_inside = jnp.sum(u * jnp.sum(matrix * v[..., None, :], axis=-1), axis=-1)
+    less = v[..., -1] * cdf_x[..., 0] + both_inside
+    more = v[..., -1] * sf_x[..., -1] + (u[..., -1] * v[..., -1] - both_inside)
     return jnp.stack([less, more])
 
 
-def _unresolved(log_x: Array, log_y: Array) -> Array:
+def _unresolved(both: Array) -> Array:
     """The chance that both fall between the same two nodes, if it is large: all rules then err alike."""
-    u, v = mass(log_x[:-1], log_x[1:]), mass(log_y[:-1], log_y[1:])
+    u, v = mass(both[..., :-1], both[..., 1:])
     together = jnp.max(u * v)
-    return jnp.where(4 * together > u.sum() * v.sum(), together, 0.0)
+    return jnp.where(4 * together > mass(both[..., 0], both[..., -1]).prod(), together, 0.0)

@@ -1,8 +1,8 @@
 """Cuts the range where two distributions meet into panels, on which a fixed rule is accurate.
 
 Of P(X < Y), only the chance that X and Y fall into the same panel needs a rule: the rest follows from the
-survival functions at the panels' edges. Panels are found without derivatives, which are taken afterwards
-through a pass of fixed size.
+survival functions at the panels' edges. Panels are found without derivatives, which are taken afterwards,
+panel by panel.
 """
 
 from collections.abc import Callable
@@ -45,6 +45,8 @@ class Panels(NamedTuple):
     right: Array
     value: Array
     error: Array
+    # What the pass for the derivatives needs to know of each panel's nodes.
+    nodes: Array
     pending: Array
     used: Array
 
@@ -61,47 +63,49 @@ def lobatto(size: int) -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, matrix
 
 
-def log_survival(family: Family, p: Params, t: Array) -> Array:
-    """log S(t), held finite so that differences of it exist."""
-    value = family.log_sf(t, p)
-    return jnp.where(value < _LOG_TINY, _LOG_TINY, value)
+def tails(log_sf: Array) -> Array:
+    """F and S on a new first axis. All chances are built from these, with no further exponential."""
+    log_sf = jnp.where(log_sf < _LOG_TINY, _LOG_TINY, log_sf)
+    return jnp.stack([-jnp.expm1(log_sf), jnp.exp(log_sf)])
 
 
-def mass(log_from: Array, log_to: Array) -> Array:
-    """The probability between two times, from their log survivals. It keeps its digits in both tails."""
-    return -jnp.exp(log_from) * jnp.expm1(log_to - log_from)
+def both_tails(of_x: Family, x: Params, of_y: Family, y: Params, t: Array) -> Array:
+    """The axes are F or S, then X or Y, then those of `t`."""
+    return tails(jnp.stack([of_x.log_sf(t, x), of_y.log_sf(t, y)]))
 
 
-def ends(times: Array, log_x: Array, log_y: Array) -> tuple[Array, Array]:
-    """The flat places in `times` of the first and the last edge.
+def mass(start: Array, stop: Array) -> Array:
+    """The probability between two times, from their `tails`. It keeps its digits at both ends."""
+    return jnp.where(start[0] < 0.5, stop[0] - start[0], start[1] - stop[1])
 
-    Each argument has a row for the ladder of X and one for that of Y, with the origin put in front.
+
+def ends(times: Array, both: Array) -> Array:
+    """The flat places in `times` of the origin, the first edge and the last edge.
+
+    `times` has a row for the ladder of X and one for that of Y, with the origin put in front.
     """
-    at_least = jnp.minimum(
-        jnp.nanmax(mass(0.0, log_x) * jnp.exp(log_y)), jnp.nanmax(mass(0.0, log_y) * jnp.exp(log_x))
-    )
-    below = mass(log_x[0, 0], log_x) * mass(log_y[0, 0], log_y) <= _NEGLIGIBLE * at_least
-    above = jnp.exp(log_x + log_y) <= _NEGLIGIBLE * at_least
-    rung = np.append(-1, _RUNGS)
-    first = (below & (rung < INNER[0])) | (rung <= 0)
+    times, both, rung = times.ravel(), both.reshape(2, 2, -1), np.tile(np.append(-1, _RUNGS), 2)
+    at_least = jnp.nanmax(both[0] * both[1, ::-1], axis=1).min()
+    since = mass(both[..., :1], both)
+    below = since[0] * since[1] <= _NEGLIGIBLE * at_least
+    above = both[1, 0] * both[1, 1] <= _NEGLIGIBLE * at_least
+    first = (below & (rung < INNER[0]) & (rung > 0)) | (rung == 0)
     last = (above & (rung > INNER[-1])) | (rung == _RUNGS[-1])
-    known = ~jnp.isnan(times)
-    return (
-        jnp.argmax(jnp.where(first & known & (rung >= 0), times, -jnp.inf)),
-        jnp.argmin(jnp.where(last & known, times, jnp.inf)),
-    )
+    inward = jnp.where(jnp.stack([first, last]) & ~jnp.isnan(times), jnp.stack([times, -times]), -jnp.inf)
+    first, last = jnp.argmax(inward, axis=1)
+    return jnp.stack([0, first, jnp.where(times[last] < times[first], first, last)])
 
 
-def outside(log_x: Array, log_y: Array) -> tuple[Array, Array]:
+def outside(both: Array) -> tuple[Array, Array]:
     """What P(X < Y) and its complement gain beyond the panels, and a bound on the error of that.
 
-    The log survivals are those at the origin, the first edge and the last edge.
+    The tails are those at the three `ends`.
     """
-    cdf_x, sf_x, first_y = mass(0.0, log_x), jnp.exp(log_x), mass(log_y[0], log_y[1])
-    before_y, after_y = mass(0.0, log_y[0]), jnp.exp(log_y[2])
-    shared = cdf_x[0] * before_y + mass(log_x[0], log_x[1]) * first_y + sf_x[2] * after_y
-    less = first_y * cdf_x[0] + after_y * cdf_x[2]
-    more = before_y * sf_x[0] + first_y * sf_x[1]
+    (cdf_x, cdf_y), (sf_x, sf_y) = both
+    first_x, first_y = mass(both[..., 0], both[..., 1])
+    shared = cdf_x[0] * cdf_y[0] + first_x * first_y + sf_x[2] * sf_y[2]
+    less = first_y * cdf_x[0] + sf_y[2] * cdf_x[2]
+    more = cdf_y[0] * sf_x[0] + first_y * sf_x[1]
     return jnp.stack([less, more]) + shared / 2, jnp.abs(shared) / 2
 
 
@@ -110,19 +114,23 @@ def refine(
     last: Array,
     inner: Array,
     known: Array,
-    measure: Callable[[Array, Array], tuple[Array, Array]],
+    measure: Callable[[Array, Array], tuple[Array, Array, Array]],
+    node_shape: tuple[int, ...],
     middle: Callable[[Array, Array], Array],
     wanted: float,
 ) -> Panels:
     """Halves the worst panel until the relative error is `wanted` or all PANELS are in use.
 
-    `measure` gives a panel's values and errors, and `known` is what the results hold besides.
+    `measure` gives a panel's values, errors and nodes, and `known` is what the results hold besides.
     """
-    inner = jnp.sort(inner)
-    repeated = inner == jnp.append(first, inner[:-1])
-    inner = jnp.sort(jnp.where((first < inner) & (inner < last) & ~repeated, inner, last))
-    edges = jnp.concatenate([first[None], inner, jnp.full(PANELS - len(inner), last)])
-    slots, used = jnp.arange(PANELS), 1 + jnp.sum(inner < last)
+    # Ranked by counting, which compiles faster than a sort.
+    earlier = np.tri(len(inner), k=-1, dtype=bool)
+    kept = (first < inner) & (inner < last) & ~(earlier & (inner[:, None] == inner)).any(axis=1)
+    rank = 1 + jnp.sum(kept & (inner < inner[:, None]), axis=1)
+    places = np.arange(PANELS + 1)
+    edges = jnp.where(kept & (rank == places[:, None]), inner, last).min(axis=1)
+    edges = jnp.where(places == 0, first, edges)
+    slots, used = places[:-1], 1 + kept.sum()
     nothing = jnp.zeros((PANELS, len(known)))
 
     def relative(panels: Panels) -> Array:
@@ -136,24 +144,26 @@ def refine(
         worst = jnp.argmax(jnp.where(split, relative(panels), panels.pending))
         left, right = panels.left[worst], panels.right[worst]
         cut = jnp.where(split, middle(left, right), right)
-        value, error = measure(left, cut)
+        value, error, nodes = measure(left, cut)
         this, new = slots == worst, split & (slots == panels.used)
         return Panels(
             jnp.where(new, cut, panels.left),
             jnp.where(new, right, jnp.where(this, cut, panels.right)),
             jnp.where(this[:, None], value, panels.value),
             jnp.where(this[:, None], jnp.where(jnp.isnan(error), jnp.inf, error), panels.error),
+            panels.nodes.at[worst].set(nodes),
             (panels.pending & ~this) | new,
             panels.used + split,
         )
 
-    start = Panels(edges[:-1], edges[1:], nothing, nothing, slots < used, used)
+    start = Panels(
+        edges[:-1], edges[1:], nothing, nothing, jnp.zeros((PANELS, *node_shape)), slots < used, used
+    )
     return jax.lax.while_loop(unfinished, step, start)
 
 
 def vetted(chances: Array, error: Array) -> Array:
-    """The chances, or NaN, derivatives included, unless all are accurate."""
-    size, error = jax.lax.stop_gradient((chances, error))
-    vanishes = jnp.abs(size) + error < SMALLEST
-    accurate = vanishes | (error <= size * jnp.where(size < FAR, ACCEPTED_FAR, ACCEPTED))
+    """The chances, or NaN unless all are accurate."""
+    vanishes = jnp.abs(chances) + error < SMALLEST
+    accurate = vanishes | (error <= chances * jnp.where(chances < FAR, ACCEPTED_FAR, ACCEPTED))
     return jnp.where(vanishes, 0.0, chances) * jnp.where(accurate.all(), 1.0, jnp.nan)

@@ -10,71 +10,85 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.lax import stop_gradient
 
 from jaxrel.families.family import Family, Params
 from jaxrel.numerics.pytree import Array
 from jaxrel.quantities import overlap_panels as panels
-from jaxrel.quantities.overlap_panels import INNER, LADDER, LARGEST, MEDIAN, lobatto, log_survival, mass
+from jaxrel.quantities.overlap_derivatives import Tensors, in_parameters, named, summed
+from jaxrel.quantities.overlap_panels import INNER, LADDER, LARGEST, MEDIAN, both_tails, lobatto, mass, tails
 
 # Nodes of the rule that is used, and of the one that it is checked against.
 _FINE, _COARSE = 16, 13
 # Whole numbers cannot follow the parameters, so derivatives lose more digits than in an integral.
 _WANTED = 1e-11
 
-# What is averaged over Y, from the parameters of X and the nodes: a row for each result.
-Summand = Callable[[Params, Array], Array]
+# What is averaged over Y, from the family and parameters of X and the nodes: a row for each result.
+Summand = Callable[[Family, Params, Array], Array]
+Problem = tuple[Family, Family, Summand]
 
 
-@partial(jax.jit, static_argnums=(0, 2))
 def by_sum(of_x: Family, x: Params, of_y: Family, y: Params) -> Array:
     """P(X < Y) and P(X >= Y). X may be continuous."""
-
-    def below_and_not(p: Params, k: Array) -> Array:
-        log_sf = log_survival(of_x, p, k - 1 if of_x.discrete else k)
-        return jnp.stack([mass(0.0, log_sf), jnp.exp(log_sf)])
-
-    return _expectation(of_x, x, of_y, y, below_and_not, lambda beyond: beyond)
+    return in_parameters(_expectation, (of_x, of_y, _below_and_not), of_x, x, of_y, y)
 
 
-@partial(jax.jit, static_argnums=(0, 2))
 def tie_by_sum(of_x: Family, x: Params, of_y: Family, y: Params) -> Array:
     """P(X = Y), for two counts."""
-    return _expectation(
-        of_x, x, of_y, y, lambda p, k: jnp.exp(of_x.log_pdf(k, p))[None], lambda _: jnp.zeros(1)
-    )[0]
+    return in_parameters(_expectation, (of_x, of_y, _equal), of_x, x, of_y, y)[0]
 
 
-def _expectation(
-    of_x: Family, x: Params, of_y: Family, y: Params, summand: Summand, gained: Callable[[Array], Array]
-) -> Array:
-    """The mean of `summand` over Y. `gained` turns what `panels.outside` gives into its share of that."""
-    held_x, held_y = stop_gradient((x, y))
-    times = jnp.stack([of_x.time_at_hazard(LADDER, held_x), of_y.time_at_hazard(LADDER, held_y)])
+def _below_and_not(of_x: Family, x: Params, k: Array) -> Array:
+    return tails(of_x.log_sf(k - 1 if of_x.discrete else k, x))
+
+
+def _equal(of_x: Family, x: Params, k: Array) -> Array:
+    return jnp.exp(of_x.log_pdf(k, x))[None]
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _expectation(problem: Problem, order: int, _: Array, constants: tuple[Array, Array]) -> Tensors:
+    (of_x, of_y, summand), (values, units) = problem, constants
+    means, (first, last), found = _layout(problem, values)
+    # For derivatives, the counts on either side of the panels are two more panels, whose nodes weigh nothing.
+    edges = jnp.vstack([jnp.array([[-1.0, first], [last, jnp.inf]]), jnp.stack([found.left, found.right], 1)])
+    outer = jnp.array([[jnp.maximum(first, 0.0), 0.0], [last + 1, 0.0]])
+    nodes = jnp.concatenate([jnp.repeat(outer[..., None], _FINE, axis=-1), found.nodes])
+
+    def share(step: Array, i: Array) -> Array:
+        (x, y), (k, weights) = named(of_x, of_y, values + units * step), nodes[i]
+        total = mass(*tails(of_y.log_sf(edges[i], y)).T)
+        return _rule(total, weights * jnp.exp(of_y.log_pdf(k, y)), summand(of_x, x, k))
+
+    return summed(share, len(outer) + found.used, len(values), order, means)
+
+
+@partial(jax.jit, static_argnums=0)
+def _layout(problem: Problem, values: Array) -> tuple[Array, Array, panels.Panels]:
+    """The mean of the summand over Y, the first and the last edge, and the panels between them."""
+    of_x, of_y, summand = problem
+    x, y = named(of_x, of_y, values)
+    times = jnp.stack([of_x.time_at_hazard(LADDER, x), of_y.time_at_hazard(LADDER, y)])
     times = jnp.ceil(times) - (np.arange(len(LADDER)) < MEDIAN)
     probes = jnp.pad(jnp.clip(times, -1.0, LARGEST), ((0, 0), (1, 0)), constant_values=-1.0)
-    log_x, log_y = log_survival(of_x, held_x, probes), log_survival(of_y, held_y, probes)
-    first, last = panels.ends(probes, log_x, log_y)
-    chosen = jnp.stack([0, first, jnp.where(probes.ravel()[last] < probes.ravel()[first], first, last)])
+    probed = both_tails(of_x, x, of_y, y, probes)
+    chosen = panels.ends(probes, probed)
     end_times = probes.ravel()[chosen]
 
-    def measure(left: Array, right: Array) -> tuple[Array, Array]:
+    def measure(left: Array, right: Array) -> tuple[Array, Array, Array]:
         k, weights = jax.vmap(_nodes, (None, None, 0))(left, right, np.array([_FINE, _COARSE]))
-        total = mass(*log_survival(of_y, held_y, jnp.stack([left, right])))
-        chances, terms = weights * jnp.exp(of_y.log_pdf(k, held_y)), summand(held_x, k)
+        total = mass(*tails(of_y.log_sf(jnp.stack([left, right]), y)).T)
+        chances, terms = weights * jnp.exp(of_y.log_pdf(k, y)), summand(of_x, x, k)
         fine, coarse = _rule(total, chances, terms).T
         missed = jnp.abs(total - chances[0].sum()) * jnp.ptp(terms[:, 0], axis=-1)
-        return fine, jnp.where(right - left <= _FINE, 0.0, jnp.abs(fine - coarse) + missed)
+        error = jnp.where(right - left <= _FINE, 0.0, jnp.abs(fine - coarse) + missed)
+        return fine, error, jnp.stack([k[0], weights[0]])
 
-    known = gained(panels.outside(log_x.ravel()[chosen], log_y.ravel()[chosen])[0])
-    found = panels.refine(*end_times[1:], probes[:, 1 + INNER].ravel(), known, measure, _middle, _WANTED)
-
-    k, weights = jax.vmap(_nodes, (0, 0, None))(found.left, found.right, _FINE)
-    log_y = log_survival(of_y, y, jnp.concatenate([end_times, found.left, found.right]))
-    beyond, doubt = panels.outside(log_survival(of_x, x, end_times), log_y[:3])
-    totals = mass(*log_y[3:].reshape(2, -1))
-    within = _rule(totals, weights * jnp.exp(of_y.log_pdf(k, y)), summand(x, k)).sum(axis=1)
-    return panels.vetted(gained(beyond) + within, doubt + found.error.sum(axis=0))
+    beyond, doubt = panels.outside(probed.reshape(2, 2, -1)[..., chosen])
+    known = jnp.zeros(1) if summand is _equal else beyond
+    inner = probes[:, 1 + INNER].ravel()
+    found = panels.refine(end_times[1], end_times[2], inner, known, measure, (2, _FINE), _middle, _WANTED)
+    means = panels.vetted(known + found.value.sum(axis=0), doubt + found.error.sum(axis=0))
+    return means, end_times[1:], found
 
 
 def _middle(left: Array, right: Array) -> Array:
