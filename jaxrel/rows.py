@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
+
 from jaxrel.numerics.pytree import Array
 
 
@@ -37,3 +40,38 @@ def padded_size(size: int) -> int:
     """The next of 4, 8, 12, 16, 24, 32, 48, 64, 96...: data of similar size share compiled code."""
     power = 1 << max(2, (size - 1).bit_length())
     return 3 * power // 4 if power >= 16 and 4 * size <= 3 * power else power
+
+
+class Cells(NamedTuple):
+    """The units of a sample in groups of equals, in order of stratum: what resampling draws from."""
+
+    count: Array
+    stratum: Array
+    # The row that each cell adds to, where rows pool several strata; else cells are rows.
+    row: Array | None = None
+
+
+class Data(NamedTuple):
+    rows: Rows
+    # None for simulated rows that will not be resampled.
+    cells: Cells | None = None
+
+    def reweighted(self, count: Array) -> "Data":
+        """The same cells with other counts."""
+        assert self.cells is not None
+        row, size = self.cells.row, self.rows.count.shape[0]
+        pooled = count if row is None else totals(count, row, size)
+        return Data(self.rows._replace(count=pooled), self.cells._replace(count=count))
+
+
+# Up to here, comparing every element with every group beats XLA's scatter on a CPU.
+_DENSE_UP_TO = 1024
+
+
+def totals(values: Array, group: Array, groups: int) -> Array:
+    """The sum of `values` in each group."""
+    if groups == 1:
+        return jnp.sum(values, keepdims=True)
+    if groups * values.shape[0] <= _DENSE_UP_TO:
+        return jnp.sum(jnp.where(group == jnp.arange(groups)[:, None], values, 0), axis=1)
+    return jax.ops.segment_sum(values, group, groups)

@@ -1,0 +1,82 @@
+"""Least squares, weighted least squares and Cramér-von Mises: the sum of w (G(x) - p)^2 over failures.
+
+Rows are in order of time, failures before suspensions, with equal values pooled. The plotting
+position p and the weight w are functions of the counts, so they follow every resample.
+"""
+
+import jax.numpy as jnp
+from jax.scipy.special import digamma
+
+from jaxrel.estimators.setup import Setup, Terms
+from jaxrel.families.family import Params
+from jaxrel.numerics.pytree import Array
+from jaxrel.rows import Cells, Data, Rows, totals
+
+# Up to this many rows a triangular sum is quicker than XLA's scan on a CPU.
+_TRIANGLE_UP_TO = 32
+
+
+def distance(setup: Setup, rows: Rows) -> Terms:
+    weight, position = targets(setup, rows)
+    return lambda p: weight * (fitted(setup, rows.time, p) - position) ** 2
+
+
+def fitted(setup: Setup, time: Array, p: Params) -> Array:
+    """G: the cdf, or for counts under `mid` ties the middle of its step."""
+    family = setup.layout.family
+    if family.discrete and setup.ties == "mid":
+        return 1 - (family.survival(time, p) + family.survival(time - 1, p)) / 2
+    return 1 - family.survival(time, p)
+
+
+def targets(setup: Setup, rows: Rows) -> tuple[Array, Array]:
+    """Each row's total weight and its plotting position."""
+    failures = rows.count if rows.survived is None else rows.count * rows.failed
+    n = jnp.sum(rows.count)
+    before, step = _ranks(rows, failures, n)
+    rank = before + step * (failures + 1) / 2
+    if setup.estimator == "cvm":
+        return failures, (2 * rank - 1) / (2 * n)
+    if setup.estimator == "ls":
+        return failures, rank / (n + 1)
+    if setup.ties == "mid":
+        return failures * (n + 1) ** 2 * (n + 2) / (rank * (n + 1 - rank)), rank / (n + 1)
+    # Tied failures keep their own ranks r. As w = (n+1)(n+2)(1/r + 1/(n+1-r)), their sums are harmonic.
+    low, high = before / step + 1, (n + 1 - before) / step
+    rising, falling = digamma(low + failures) - digamma(low), digamma(high) - digamma(high - failures)
+    both = jnp.where(failures > 0, rising + falling, 1.0)
+    return jnp.where(failures > 0, (n + 1) * (n + 2) * both / step, 0.0), falling / both
+
+
+def _ranks(rows: Rows, failures: Array, n: Array) -> tuple[Array, Array]:
+    """Johnson's adjusted rank of the last failure before each row, and its rise per failure in the row."""
+    gone = _sum_before(rows.count)
+    if rows.survived is None:
+        return gone, 1.0
+    at_risk = n - gone
+    left = jnp.exp(_sum_before(jnp.log1p(-failures / (at_risk + 1))))
+    return (n + 1) * (1 - left), (n + 1) * left / (at_risk + 1)
+
+
+def _sum_before(values: Array) -> Array:
+    size = values.shape[0]
+    if size > _TRIANGLE_UP_TO:
+        return jnp.cumsum(values) - values
+    return jnp.sum(jnp.where(jnp.arange(size) < jnp.arange(size)[:, None], values, 0.0), axis=1)
+
+
+def pooled(rows: Rows) -> Data:
+    """Simulated rows in the form that `distance` needs."""
+    time, count = rows.time, rows.count
+    stratum = jnp.zeros(time.shape, int) if rows.stratum is None else rows.stratum
+    running = jnp.zeros(time.shape, bool)
+    if rows.survived is not None:
+        count = jnp.concatenate([count * rows.failed, count * rows.survived])
+        time, stratum, running = jnp.tile(time, 2), jnp.tile(stratum, 2), jnp.concatenate([running, ~running])
+    order = jnp.argsort(time, stable=True)
+    time, count, stratum, running = time[order], count[order], stratum[order], running[order]
+    row = jnp.cumsum(jnp.append(False, (time[1:] != time[:-1]) | (running[1:] != running[:-1])))
+    merged = Rows(jnp.full_like(time, time[-1]).at[row].set(time), totals(count, row, time.shape[0]))
+    survived = jnp.zeros(time.shape).at[row].set(running.astype(float))
+    merged = merged._replace(failed=1 - survived, survived=None if rows.survived is None else survived)
+    return Data(merged, Cells(count, stratum, row))

@@ -1,0 +1,79 @@
+"""The log-likelihood of any mix of exact, censored, truncated and ranked rows."""
+
+import math
+
+import jax.numpy as jnp
+
+from jaxrel.estimators.setup import Setup, Terms
+from jaxrel.families.family import Family, Params
+from jaxrel.numerics.logspace import log1mexp
+from jaxrel.numerics.order_statistics import log_ranked_density, log_ranked_mass
+from jaxrel.numerics.pytree import Array
+from jaxrel.rows import Rows
+
+# An interval that holds less than this share of its tail is integrated, because the difference of its
+# two ends has lost its digits. The two-point Gauss rule is then right to about 1e-11.
+_NARROW = 1e-3
+_NODES = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
+
+
+def log_likelihood(family: Family, p: Params, rows: Rows, largest_set: int = 1) -> Array:
+    """Each row's log-likelihood, before its count."""
+    total = jnp.zeros(rows.time.shape)
+    if rows.failed is not None:
+        total += _weighted(rows.failed, _log_exact(family, p, rows, largest_set))
+    if rows.survived is not None:
+        total += _weighted(rows.survived, family.log_sf(rows.time, p))
+    if rows.left is not None:
+        total += _weighted(rows.left, family.log_cdf(rows.time, p))
+    if rows.between is not None:
+        total += _weighted(rows.between, _log_between(family, p, rows.time, rows.upper))
+    if rows.late is not None:
+        units = sum(kind for kind in (rows.failed, rows.survived, rows.between) if kind is not None)
+        total -= _weighted(rows.late * units, family.log_sf(rows.entry, p))
+    return total
+
+
+def ml(setup: Setup, rows: Rows) -> Terms:
+    """Minus the log-likelihood."""
+    return lambda p: -log_likelihood(setup.layout.family, p, rows, setup.largest_set)
+
+
+def reml(setup: Setup, rows: Rows) -> Terms:
+    """The same for normal errors, with one log(sigma) given back for each fitted coefficient."""
+    layout = setup.layout
+    share = (layout.size - ("sigma" in layout.free)) / jnp.sum(rows.count)
+    return lambda p: ml(setup, rows)(p) - share * jnp.log(p["sigma"])
+
+
+def _weighted(weight: Array, term: Array) -> Array:
+    return jnp.where(weight > 0, weight * term, 0.0)
+
+
+def _log_exact(family: Family, p: Params, rows: Rows, largest_set: int) -> Array:
+    log_pdf = family.log_pdf(rows.time, p)
+    if rows.rank is None:
+        return log_pdf
+    curves = (log_pdf, family.log_cdf(rows.time, p), family.log_sf(rows.time, p))
+    if family.discrete:
+        return log_ranked_mass(*curves, rows.rank, rows.set_size, largest_set)
+    return log_ranked_density(*curves, rows.rank, rows.set_size)
+
+
+def _log_between(family: Family, p: Params, lower: Array, upper: Array) -> Array:
+    """log P(lower < X <= upper), from whichever tail is the smaller."""
+    ends = jnp.stack(jnp.broadcast_arrays(lower, upper))
+    below, above = family.log_cdf(ends, p), family.log_sf(ends, p)
+    early = below[1] < above[0]
+    tail, beyond = jnp.where(early, below[1], above[0]), jnp.where(early, below[0], above[1])
+    whole = beyond == -jnp.inf
+    gap = jnp.where(whole, jnp.inf, tail - jnp.where(whole, 0.0, beyond))
+    narrow = (gap < _NARROW) & (not family.discrete)
+    wide = tail + jnp.where(whole, 0.0, log1mexp(jnp.where(narrow | whole, 1.0, gap)))
+    if family.discrete:
+        return wide
+    width = upper - lower
+    density = family.log_pdf(jnp.stack([lower + node * width for node in _NODES]), p)
+    half_gap = jnp.where(narrow, density[1] - density[0], 0.0) / 2
+    integral = jnp.log(width) + (density[0] + density[1]) / 2 + jnp.log(jnp.cosh(half_gap))
+    return jnp.where(narrow, integral, wide)

@@ -1,0 +1,67 @@
+"""An estimator's objective as a function of `theta`, with its gradient and Hessian."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+
+from jaxrel.estimators.chen_mi import chen_mi
+from jaxrel.estimators.distance import distance
+from jaxrel.estimators.likelihood import ml, reml
+from jaxrel.estimators.setup import DISTANCES, Setup
+from jaxrel.numerics.calculus import Local, second_order, streamlined
+from jaxrel.numerics.pytree import Array
+from jaxrel.rows import Rows
+
+Objective = Callable[[Array], Local]
+
+_TERMS = {"ml": ml, "reml": reml, "chen-mi": chen_mi} | dict.fromkeys(DISTANCES, distance)
+
+
+def centred(setup: Setup, rows: Rows) -> Rows:
+    """The rows less the layout's shift, so that a mean of 1e9 costs no digits."""
+    if not setup.layout.family.locations:
+        return rows
+    times = {name: getattr(rows, name) for name in ("time", "upper", "entry")}
+    return rows._replace(**{name: t - setup.layout.shift for name, t in times.items() if t is not None})
+
+
+def objective(setup: Setup, rows: Rows) -> Objective:
+    """Rows are differentiated in the family's few parameters; a formula enters by the chain rule."""
+    layout, rows = setup.layout, centred(setup, rows)
+    terms = _TERMS[setup.estimator](setup, rows)
+    whitened = layout.whitened(rows.design) if layout.coefficients else None
+    by_row = streamlined(
+        lambda u: terms(layout.centred(u, rows.design)), layout.coordinates(jnp.zeros(layout.size), whitened)
+    )
+
+    def counted(values: Array) -> Array:
+        # A distance has the counts in its weights already.
+        return values if setup.estimator in DISTANCES else jnp.where(rows.count > 0, rows.count * values, 0.0)
+
+    def total(values: Array) -> Array:
+        return jnp.sum(counted(values))
+
+    def evaluate(theta: Array) -> Local:
+        value, first, second = second_order(by_row, layout.coordinates(theta, whitened))
+        own = range(0 if whitened is None else 1, len(first))
+        gradient = jnp.array([total(first[i]) for i in own], float)
+        hessian = jnp.array([[total(second[i][j]) for j in own] for i in own], float).reshape(2 * [len(own)])
+        if whitened is not None:
+            cross = jnp.array([counted(second[0][j]) @ whitened for j in own], float)
+            cross = cross.reshape(len(own), layout.coefficients)
+            gradient = jnp.concatenate([counted(first[0]) @ whitened, gradient])
+            hessian = jnp.block([[_gram(counted(second[0][0]), whitened), cross.T], [cross, hessian]])
+        return Local(theta, total(value), gradient, hessian)
+
+    return evaluate
+
+
+# Up to this many columns, their products are formed once and shared by all resamples.
+_PRODUCTS_UP_TO = 4
+
+
+def _gram(weight: Array, columns: Array) -> Array:
+    rows, size = columns.shape
+    if size > _PRODUCTS_UP_TO:
+        return (columns.T * weight) @ columns
+    return (weight @ (columns[:, :, None] * columns[:, None, :]).reshape(rows, -1)).reshape(size, size)

@@ -1,0 +1,26 @@
+"""What is being minimised, apart from the data."""
+
+from collections.abc import Callable
+
+from jaxrel.families.family import Params
+from jaxrel.numerics.pytree import Array, pytree, static
+from jaxrel.parameters import Layout
+
+# An objective's terms, one for each row, as a function of the family's parameters.
+Terms = Callable[[Params], Array]
+
+LIKELIHOODS = ("ml", "reml")
+DISTANCES = ("ls", "wls", "cvm")
+ESTIMATORS = ("ml", *DISTANCES, "reml", "chen-mi")
+
+
+@pytree
+class Setup:
+    layout: Layout
+    estimator: str = static(default="ml")
+    ties: str = static(default="mid")
+    # Bounds on the rows' `stratum` and `set_size`.
+    strata: int = static(default=1)
+    largest_set: int = static(default=1)
+    # For chen-mi; the last time may repeat as padding.
+    inspections: Array | None = None

@@ -1,0 +1,69 @@
+"""Where to start a fit, and in which units, from the rows alone."""
+
+import math
+from dataclasses import replace
+
+import jax.numpy as jnp
+
+from jaxrel.families.family import Family, Params, Summary
+from jaxrel.numerics.pytree import Array
+from jaxrel.parameters import Layout
+from jaxrel.rows import Rows
+
+# A spread is at least this share of the range: heavy ties must not leave any row far out in a tail.
+_LEAST_SPREAD = 1 / 6
+
+
+def starts(layout: Layout, rows: Rows) -> tuple[Layout, Array]:
+    """The layout centred and scaled for these rows, and several starts in it."""
+    family = layout.family
+    summary = summarise(family, rows)
+    guesses = [dict(guess) | layout.fixed for guess in family.starts(summary)]
+    if layout.fixed and family.scale in (layout.free if layout.columns is None else family.params):
+        guesses.append(_stretched(family, guesses[0], summary.largest))
+    if family.locations:
+        layout = replace(layout, shift=summary.mean, unit=summary.sd)
+    if layout.coefficients:
+        layout = replace(layout, origin=layout.coef(layout.theta_near(guesses[0], rows.design, rows.count)))
+    return layout, jnp.stack([layout.theta_near(guess, rows.design, rows.count) for guess in guesses])
+
+
+def summarise(family: Family, rows: Rows) -> Summary:
+    units = sum(kind for kind in (rows.failed, rows.survived, rows.left, rows.between) if kind is not None)
+    weight = rows.count * units
+    # An interval counts half at each end.
+    time = rows.time
+    if rows.between is not None:
+        time = jnp.concatenate([time, jnp.where(rows.between > 0, rows.upper, time)])
+        weight = jnp.tile(weight, 2)
+    mean, sd, smallest, largest = _moments(time, weight)
+    lifted = time + 0.5 if family.discrete else time
+    log_mean, log_sd, _, _ = _moments(jnp.log(jnp.where(lifted > 0, lifted, 1.0)), weight)
+    if family.discrete:
+        mean = jnp.maximum(mean, 0.5 / jnp.sum(weight))
+    sd = jnp.where(sd > 0, sd, jnp.where(mean == 0, 1.0, jnp.abs(mean)))
+    return Summary(mean, sd, log_mean, jnp.where(log_sd > 0, log_sd, 1.0), smallest, largest)
+
+
+def _moments(values: Array, weight: Array) -> tuple[Array, Array, Array, Array]:
+    smallest = jnp.min(jnp.where(weight > 0, values, jnp.inf))
+    largest = jnp.max(jnp.where(weight > 0, values, -jnp.inf))
+    span = largest - smallest
+    share = weight / jnp.sum(weight)
+    position = jnp.where((weight > 0) & (span > 0), (values - smallest) / jnp.where(span > 0, span, 1.0), 0.0)
+    centre = jnp.sum(share * position)
+    spread = jnp.maximum(jnp.sqrt(jnp.sum(share * (position - centre) ** 2)), _LEAST_SPREAD)
+    return smallest + span * centre, span * spread, smallest, largest
+
+
+def _stretched(family: Family, guess: Params, largest: Array) -> Params:
+    """`guess` with its median at the largest value: a steep fixed shape overflows at any earlier one."""
+    assert family.scale is not None
+    median = family.time_at_hazard(jnp.asarray(math.log(2)), guess)
+    if family.scale in family.locations:
+        move = largest - median
+    else:
+        move = jnp.log((largest + family.discrete) / (median + family.discrete))
+    domain = family.params[family.scale]
+    moved = domain.to_real(jnp.asarray(guess[family.scale])) + family.direction * jnp.nan_to_num(move)
+    return dict(guess) | {family.scale: domain.from_real(moved)}
