@@ -1,0 +1,173 @@
+"""Jobs that fit: once from scratch, and again on resamples."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.batch import workers
+from jaxrel.batch.lanes import across, take
+from jaxrel.batch.passes import solve_across, solve_near
+from jaxrel.batch.sources import Source, Weights
+from jaxrel.estimators.covariance import covariance
+from jaxrel.estimators.objective import Objective, objective
+from jaxrel.estimators.setup import Setup
+from jaxrel.estimators.starts import starts
+from jaxrel.numerics import streams
+from jaxrel.numerics.pytree import Array, pytree, static
+from jaxrel.parameters import Layout
+from jaxrel.rows import Data, Rows
+from jaxrel.solvers.newton import quick
+from jaxrel.solvers.solution import Solution, Solver, Status
+
+# Optima whose values differ by less than this share are equally good.
+_SAME_VALUE = 1e-9
+# Looking for equal resamples costs a compilation and a second draw.
+_WORTH_MATCHING = 50_000
+_MOSTLY_DISTINCT = 0.6
+
+
+class Estimate(NamedTuple):
+    """`theta` is NaN where the status says that quantities have no value."""
+
+    theta: Array
+    status: Array
+    trail: Array | None
+    cov: Array | None = None
+    # The gradient of the resample's objective at the original estimate.
+    score: Array | None = None
+
+
+class FirstEstimate(NamedTuple):
+    estimate: Estimate
+    value: Array
+    # Where refits begin: the estimate, unless that is on the boundary.
+    start: Array
+    # The layout's shift, unit and origin, as the data set them.
+    frame: dict[str, Array]
+
+    @property
+    def status(self) -> Array:
+        return self.estimate.status
+
+
+def minimise(setup: Setup, rows: Rows, solver: Solver) -> tuple[Layout, Array, Solution]:
+    """The best solution from all starts, with the layout that it is in and the first start."""
+    layout, guesses = starts(setup.layout, rows)
+    evaluate = objective(replace(setup, layout=layout), rows)
+    if len(guesses) == 1:
+        best = solver(evaluate, guesses[0])
+    else:
+        found = jax.lax.map(lambda guess: solver(evaluate, guess), guesses)
+        converged = found.status == Status.CONVERGED
+        merit = found.value - converged * _SAME_VALUE * (1 + jnp.abs(found.value))
+        if layout.family.has_pole:
+            merit = jnp.where(converged | ~jnp.any(converged), merit, jnp.inf)
+        best = take(found, jnp.argmin(jnp.where(jnp.isnan(merit), jnp.inf, merit)))
+    return layout, guesses[0], best
+
+
+def _estimate(setup: Setup, data: Data, found: Solution, solver: Solver, with_cov: bool) -> Estimate:
+    def refit(evaluate: Objective, start: Array) -> Array:
+        solution = solver(evaluate, start)
+        return jnp.where(solution.status == Status.CONVERGED, solution.theta, jnp.nan)
+
+    status = found.status
+    if setup.layout.family.has_pole:
+        # A search that stalls has met the pole, which is no estimate and gives no limit.
+        stalled = (status != Status.CONVERGED) & jnp.isfinite(found.value) & (solver is not quick)
+        status = jnp.where(stalled, Status.NOT_UNIQUE, status).astype(jnp.int8)
+    cov = covariance(setup, data, found.theta, found.hessian, refit) if with_cov else None
+    trail = jnp.where(status == Status.NO_OPTIMUM, found.trail, found.theta)
+    return Estimate(jnp.where(status <= Status.NO_OPTIMUM, found.theta, jnp.nan), status, trail, cov)
+
+
+@pytree
+class FirstFit:
+    setup: Setup
+    data: Data
+
+    @property
+    def width(self) -> int:
+        return self.data.rows.count.shape[-1]
+
+    def __call__(self, lane: None, solver: Solver) -> FirstEstimate:
+        layout, guess, found = minimise(self.setup, self.data.rows, solver)
+        estimate = _estimate(replace(self.setup, layout=layout), self.data, found, solver, with_cov=True)
+        start = jnp.where(found.status == Status.CONVERGED, found.theta, guess)
+        frame = {"shift": layout.shift, "unit": layout.unit, "origin": layout.origin}
+        return FirstEstimate(estimate, found.value, start, frame)
+
+
+@pytree
+class Refit:
+    setup: Setup
+    source: Source
+    start: Array
+    with_cov: bool = static(default=False)
+    with_score: bool = static(default=False)
+
+    @property
+    def width(self) -> int:
+        return self.source.width
+
+    def __call__(self, index: Array, solver: Solver) -> Estimate:
+        data = self.source.draw(self.setup, index)
+        evaluate = objective(self.setup, data.rows)
+        estimate = _estimate(self.setup, data, solver(evaluate, self.start), solver, self.with_cov)
+        if self.with_cov and self.setup.ties == "ordinal" and solver is quick:
+            unfinished = jnp.isnan(jnp.sum(estimate.cov))
+            estimate = estimate._replace(status=jnp.where(unfinished, Status.NOT_CONVERGED, estimate.status))
+        score = evaluate(self.start).gradient if self.with_score else None
+        return estimate._replace(status=estimate.status.astype(jnp.int8), score=score)
+
+
+@pytree
+class _Fingerprint:
+    """A 64-bit sum over a resample's units that depends on their values alone."""
+
+    setup: Setup
+    source: Source
+
+    @property
+    def width(self) -> int:
+        return self.source.width
+
+    def __call__(self, index: Array, solver: None) -> Array:
+        rows, cells = self.source.draw(self.setup, index)
+        mark = np.uint64(0)
+        for column in rows._replace(count=None):
+            if column is not None:
+                mark = streams.child(mark, jax.lax.bitcast_convert_type(column.astype(float), jnp.uint64))
+        if cells is not None and cells.row is not None:
+            mark = streams.child(mark[cells.row], cells.stratum)
+        return jnp.sum(mark * (rows if cells is None else cells).count.astype(jnp.uint64))
+
+
+def refit(job: Refit, count: int) -> Estimate:
+    """Lanes 0 to `count` of every group. Where values repeat, equal resamples get one fit."""
+    groups = len(job.start)
+    lanes = np.broadcast_to(np.arange(count, dtype=np.int32), (groups, count))
+    if groups * count >= _WORTH_MATCHING and _may_repeat(job):
+        import pandas as pd
+
+        kind, kinds = pd.factorize(across(_Fingerprint(job.setup, job.source), lanes).ravel())
+        if len(kinds) < _MOSTLY_DISTINCT * len(kind):
+            example = np.empty(len(kinds), np.int64)
+            example[kind] = np.arange(len(kind))
+            found = _trimmed(solve_near(job, example // count, (example % count).astype(np.int32)))
+            return jax.tree.map(lambda x: x.take(kind.reshape(groups, count), axis=0), found)
+    return _trimmed(solve_across(job, lanes))
+
+
+def _trimmed(estimate: Estimate) -> Any:
+    return estimate if (estimate.status == Status.NO_OPTIMUM).any() else estimate._replace(trail=None)
+
+
+def _may_repeat(job: Refit) -> bool:
+    """True for counts, as long as `theta` means the same in every group."""
+    layout = job.setup.layout
+    shared = layout.columns is None and not layout.family.locations and not job.with_score
+    return layout.family.discrete and shared and not isinstance(job.source, Weights) and workers.on_cpu()

@@ -1,0 +1,96 @@
+"""The job that turns estimates into a quantity and its standard error."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.batch.fitting import Estimate
+from jaxrel.batch.lanes import across, each, per_group
+from jaxrel.numerics.linalg import block_diagonal, times
+from jaxrel.numerics.pytree import Array, pytree, static
+from jaxrel.parameters import Layout
+from jaxrel.quantities.limits import limit
+from jaxrel.quantities.target import Function, Target
+from jaxrel.solvers.constrained import value_and_gradient
+
+
+class Measured(NamedTuple):
+    value: Array
+    # Both are None for estimates that come without a covariance.
+    se: Array | None = None
+    gradient: Array | None = None
+
+
+@pytree
+class Measure:
+    layouts: tuple[Layout, ...]
+    function: Function
+    edges: Array
+    linked: bool = static()
+    with_gradient: bool = static()
+
+    @property
+    def width(self) -> int:
+        return self.function.width
+
+    def __call__(self, estimates: Sequence[Estimate], solver: None) -> Measured:
+        quantity = self.function.of_theta(self.layouts, self.linked)
+        theta = jnp.concatenate([each.theta for each in estimates])
+        se = gradient = None
+        if all(each.cov is not None for each in estimates):
+            value, gradient = value_and_gradient(quantity, theta)
+            unit = jnp.max(jnp.abs(gradient), initial=0.0)
+            slope = gradient / jnp.where(unit > 0, unit, 1.0)
+            variance = jnp.sum(slope * times(block_diagonal([each.cov for each in estimates]), slope))
+            se = unit * jnp.sqrt(jnp.maximum(variance, 0.0))
+        else:
+            value = quantity(theta)
+        if any(each.trail is not None for each in estimates):
+            trails = [jnp.stack(2 * [each.theta]) if each.trail is None else each.trail for each in estimates]
+            trail = jnp.concatenate(trails, axis=1)
+            values = jnp.stack([value, *map(jax.jit(quantity), trail)])
+            value = limit(values, jnp.concatenate([theta[None], trail]), self.edges)
+        value = jnp.where(jnp.isnan(jnp.sum(theta)), jnp.nan, value)
+        if se is not None:
+            se = jnp.where((value == self.edges[0]) | (value == self.edges[1]), 0.0, se)
+        return Measured(value, se, gradient if self.with_gradient else None)
+
+
+def _job(
+    target: Target, layouts: Sequence[Layout], linked: bool, groups: int, with_gradient: bool
+) -> Measure:
+    bounded = not linked or not target.smooth
+    edges = np.array([target.range.lowest, target.range.highest] if bounded else [-np.inf, np.inf])
+    function, edges = per_group((target.function, edges), groups)
+    return Measure(tuple(layouts), function, edges, linked, with_gradient)
+
+
+def _needed(estimates: Sequence[Estimate]) -> list[Estimate]:
+    return [each._replace(status=None, score=None) for each in estimates]
+
+
+def measure(
+    target: Target,
+    layouts: Sequence[Layout],
+    estimates: Sequence[Estimate],
+    linked: bool,
+    groups: np.ndarray | None = None,
+) -> Measured:
+    """For one estimate of each part in each group, or in each of `groups`."""
+    count = len(np.asarray(layouts[0].shift))
+    job = _job(target, layouts, linked, count, with_gradient=True)
+    widest = 1 if count == 1 else None
+    found = each(job, np.arange(count) if groups is None else groups, _needed(estimates), widest=widest)
+    return jax.tree.map(np.asarray, found)
+
+
+def measure_across(
+    target: Target, layouts: Sequence[Layout], estimates: Sequence[Estimate], linked: bool
+) -> Measured:
+    """For estimates [group, lane]."""
+    return across(
+        _job(target, layouts, linked, len(estimates[0].theta), with_gradient=False), _needed(estimates)
+    )

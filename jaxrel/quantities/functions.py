@@ -1,0 +1,130 @@
+"""The quantities as pure functions. Their numbers are traced, so B10 and B50 share compiled code."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import jax.numpy as jnp
+
+from jaxrel.families.family import Family, Params
+from jaxrel.numerics import gaussian
+from jaxrel.numerics.pytree import Array, pytree, static
+from jaxrel.parameters import Layout
+from jaxrel.quantities import overlap
+from jaxrel.quantities.target import RANGES, Function, Point, Range
+
+
+@pytree
+class Parameter(Function):
+    index: Array
+
+    def value(self, *points: Point) -> Array:
+        layout, theta = points[0]
+        return jnp.array(list(layout.named(theta).values()))[self.index]
+
+    def linked(self, *points: Point) -> Array:
+        layout, theta = points[0]
+        values = layout.named(theta)
+        return jnp.array([RANGES[d.name].link(values[name]) for name, d in layout.domains.items()])[
+            self.index
+        ]
+
+
+@pytree
+class OfLife(Function):
+    """A feature of the distribution at one condition. `argument` is a share or a time."""
+
+    kind: str = static()
+    range: Range = static()
+    argument: Array
+    design: Array | None
+
+    def value(self, *points: Point) -> Array:
+        family, p = points[0].layout.family, points[0].layout.at(points[0].theta, self.design)
+        if self.kind == "mean":
+            return family.mean(p)
+        if self.kind == "quantile":
+            return family.quantile(self.argument, p)
+        return jnp.exp(self._log(family, p))
+
+    def linked(self, *points: Point) -> Array:
+        if self.kind in ("mean", "quantile"):
+            return self.range.link(self.value(*points))
+        log = self._log(points[0].layout.family, points[0].layout.at(points[0].theta, self.design))
+        return _probit_of_log(log) if self.range.name == "probability" else log
+
+    def _log(self, family: Family, p: Params) -> Array:
+        if self.kind == "reliability":
+            return family.log_sf(self.argument, p)
+        return family.log_pdf(self.argument, p) - family.log_sf(self.argument - family.discrete, p)
+
+
+def _probit_of_log(log: Array) -> Array:
+    return -gaussian.at_hazard(-log)
+
+
+@pytree
+class Acceleration(Function):
+    """Life at `use` over life at `test`: the ratio of scales, or of medians where no scale sets them all."""
+
+    use: Array
+    test: Array
+
+    def value(self, *points: Point) -> Array:
+        return jnp.exp(self.linked(*points))
+
+    def linked(self, *points: Point) -> Array:
+        layout, theta = points[0]
+        family = layout.family
+        if family.discrete or (family.rescalable and not family.locations):
+            return jnp.sum((self.use - self.test) * layout.coef(theta))
+        medians = family.time_at_hazard(
+            jnp.full(2, math.log(2)), layout.at(theta, jnp.stack([self.use, self.test]))
+        )
+        return jnp.log(medians[0] / medians[1])
+
+
+@pytree
+class Own(Function):
+    """The user's function of the parameters by name."""
+
+    function: Callable[[Mapping[str, Array]], Array] = static()
+    range: Range = static()
+
+    def value(self, *points: Point) -> Array:
+        layout, theta = points[0]
+        named = layout.named(theta)
+        return self.function(named if layout.columns is None else named | {"coef": layout.coef(theta)})
+
+    def linked(self, *points: Point) -> Array:
+        return self.range.link(self.value(*points))
+
+
+@pytree
+class Overlap(Function):
+    """P(stress < strength). A side with a `known` layout has nothing to estimate, and takes no point."""
+
+    known: tuple[Layout | None, Layout | None]
+    designs: tuple[Array | None, Array | None]
+    # Or its complement, or the chance of a tie.
+    kind: str = static(default="reliability")
+    # No sum or quadrature is needed.
+    closed_form: bool = static(default=False)
+
+    @property
+    def width(self) -> int:
+        return 4 if self.closed_form else 1024
+
+    def value(self, *points: Point) -> Array:
+        if self.kind == "tie":
+            return overlap.tie(*self._sides(points))
+        return overlap.overlap(*self._sides(points))[self.kind != "reliability"]
+
+    def linked(self, *points: Point) -> Array:
+        probit = overlap.probit_overlap(*self._sides(points))
+        return probit if self.kind == "reliability" else -probit
+
+    def _sides(self, points: tuple[Point, ...]) -> tuple[Family, Params, Family, Params]:
+        fitted = iter(points)
+        x, y = (next(fitted) if layout is None else Point(layout, jnp.zeros(0)) for layout in self.known)
+        stress, strength = x.layout.at(x.theta, self.designs[0]), y.layout.at(y.theta, self.designs[1])
+        return x.layout.family, stress, y.layout.family, strength

@@ -1,0 +1,20 @@
+"""A quantity's limit where the optimum lies on the boundary."""
+
+import jax.numpy as jnp
+
+from jaxrel.numerics.pytree import Array
+
+# Along the path, a quantity with a finite limit slows by a factor of e or more per unit of `theta`.
+# One that diverges keeps its pace; the probit, the slowest, keeps over nine tenths of it.
+_KEEPS_PACE = 0.6
+_ROUNDING = 1e-6
+
+
+def limit(values: Array, path: Array, edges: Array) -> Array:
+    """`values` at the three points of `path`, the last one first. `edges` are the ends of the range."""
+    last, earlier = values[0] - values[1], values[1] - values[2]
+    near, far = jnp.max(jnp.abs(path[0] - path[1])), jnp.max(jnp.abs(path[1] - path[2]))
+    moving = jnp.abs(last) > _ROUNDING * jnp.abs(values[0])
+    diverges = moving & (jnp.abs(last) * far >= _KEEPS_PACE * jnp.abs(earlier) * near)
+    edge = jnp.where(last > 0, edges[1], edges[0])
+    return jnp.where(diverges | (jnp.abs(edge - values[0]) < jnp.abs(last)), edge, values[0])
