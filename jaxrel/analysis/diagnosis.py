@@ -1,0 +1,85 @@
+"""Says in words why a fit has no estimate."""
+
+import numpy as np
+
+from jaxrel.data.sample import Sample
+from jaxrel.errors import ConvergenceError, JaxrelError, NoMaximumError
+from jaxrel.parameters import Layout
+from jaxrel.solvers.solution import Status
+
+# A parameter that moves this much over the last unit of the path is on its way out.
+_RUNNING = 0.05
+
+
+def failure(
+    sample: Sample, layout: Layout, estimator: str, status: int, path: np.ndarray | None
+) -> JaxrelError:
+    """`path` holds the last point of the search and an earlier one."""
+    family = layout.family
+    what = "maximum" if estimator in ("ml", "reml") else "estimate"
+    reason = _from_data(sample, layout)
+    if not reason and status == Status.NOT_CONVERGED:
+        return ConvergenceError(
+            f"The {family.name} fit did not converge, by Newton's method or by Adam. The family may suit "
+            "these data badly: try another, or fix a parameter."
+        )
+    if not reason and status == Status.NO_OPTIMUM and path is not None and np.isfinite(path).all():
+        reason = f"the fit keeps improving as {_running(layout, path)}. {_advice(layout)}"
+    if not reason:
+        cause = (
+            "the search ends at the pole"
+            if family.has_pole
+            else "many values of the parameters fit equally well"
+        )
+        reason = f"{cause}. {_advice(layout)}"
+    return NoMaximumError(f"No finite {what} exists for the {family.name} family on these data: {reason}")
+
+
+def _advice(layout: Layout) -> str:
+    if layout.columns is not None and len(layout.columns) > 1:
+        return (
+            "A coefficient runs off when failures occur at too few conditions: fix it with fixed=, or drop "
+            f"its term. {layout.family.advice}"
+        ).strip()
+    others = [name for name in layout.free if name != layout.family.scale]
+    if layout.size == 1 or not others:
+        return "Gather more data, or try another family."
+    return layout.family.advice or f"Fix {others[0]} at a known value with fixed=, or use the exponential."
+
+
+def _from_data(sample: Sample, layout: Layout) -> str:
+    """The reasons that can be read off the rows."""
+    rows = sample.take(sample.count > 0)
+    if rows.failures == 0:
+        return (
+            "there are no failures, so a longer life always fits better. Fix the shape, or use the "
+            "exponential, and zero_failure_bound gives a lower bound on life."
+        )
+    if layout.family.discrete and (rows.upper == 0).all():
+        return "every count is 0, so a smaller mean always fits better."
+    edge = 0 if layout.family.support == "positive" else -np.inf
+    if (rows.lower <= (edge if rows.entry is None else np.maximum(rows.entry, edge))).all():
+        return "every unit had failed when first inspected, so a shorter life always fits better. Inspect earlier."
+    if layout.size > 1 and len(layout.free) == len(layout.domains) and rows.lower.max() <= rows.upper.min():
+        return (
+            f"all failures could be at one time, {rows.upper.min():g}, and no unit is known to have outlived "
+            f"it, so nothing measures the spread. {_advice(layout)}"
+        )
+    return ""
+
+
+def _running(layout: Layout, path: np.ndarray) -> str:
+    with np.errstate(all="ignore"):
+        slopes = layout.jacobian(path[0])
+        moves = slopes @ (path[0] - path[1]) / np.abs(slopes).sum(axis=1)
+    phrases = [
+        f"{name} {'grows' if move > 0 else 'falls'} "
+        + (
+            "without bound"
+            if np.isinf(end := domain.highest if move > 0 else domain.lowest)
+            else f"to {end:g}"
+        )
+        for (name, domain), move in zip(layout.domains.items(), moves, strict=True)
+        if abs(move) > _RUNNING * np.nanmax(np.abs(moves))
+    ]
+    return " and ".join(phrases) or "the parameters leave the range of floating point"

@@ -1,0 +1,194 @@
+"""Likelihoods, fits and Fisher matrices as JAX functions, for use under `jit`, `vmap` and `grad`.
+
+`params` is a dict. Matrices follow the family's order of parameters; under a `formula`, the coefficients
+in `params["coef"]` come first and replace the scale. The caller switches float64 on.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel import plans
+from jaxrel.analysis.problem import check_takes_formula
+from jaxrel.batch.fitting import minimise
+from jaxrel.data.arrays import is_traced
+from jaxrel.data.checks import check_support
+from jaxrel.data.reader import as_sample
+from jaxrel.data.sample import Sample
+from jaxrel.data.tidy import rows_of
+from jaxrel.errors import DataError, JaxrelError
+from jaxrel.estimators import likelihood
+from jaxrel.estimators.objective import objective
+from jaxrel.estimators.setup import Setup
+from jaxrel.families import resolve
+from jaxrel.families.family import Family, Params
+from jaxrel.formula import Formula, check_identifies
+from jaxrel.numerics.linalg import inverse, times
+from jaxrel.numerics.pytree import Array
+from jaxrel.parameters import Layout
+from jaxrel.rows import Rows
+from jaxrel.solvers.newton import careful
+from jaxrel.solvers.solution import Status
+
+__all__ = ["Result", "Status", "expected_information", "fit", "log_likelihood", "observed_information"]
+
+# Traced set sizes cannot bound the sum behind a ranked count's probability; past this it is NaN.
+LARGEST_TRACED_SET = 16
+
+
+class Result(NamedTuple):
+    """`status` is CONVERGED (0), NO_OPTIMUM (1) or NOT_CONVERGED (2). Unless it is 0, `params` are NaN."""
+
+    params: dict[str, Array]
+    loglik: Array
+    status: Array
+
+
+def log_likelihood(family: str | Family, params: Params, sample: Sample, formula: str | None = None) -> Array:
+    """With density constants, and without those of the censoring scheme."""
+    family, bound, rows, largest = _prepared(family, sample, formula)
+    return _log_likelihood(family, largest, _flat(family, params, bound), rows)
+
+
+def observed_information(
+    family: str | Family, params: Params, sample: Sample, formula: str | None = None
+) -> Array:
+    """Minus the Hessian of the log-likelihood at `params`."""
+    family, bound, rows, largest = _prepared(family, sample, formula)
+    return _observed(family, largest, _flat(family, params, bound), rows)
+
+
+def expected_information(
+    family: str | Family, params: Params, plan: plans.Plan, formula: str | None = None, terms: int = 4096
+) -> Array:
+    """The Fisher information of a whole sample under `plan`, by sums and quadrature.
+
+    A sum over counts has `terms` terms, and is NaN where those do not reach the tail.
+    """
+    _require_x64()
+    family = resolve(family)
+    if not isinstance(plan, plans.Plan):
+        raise DataError(f"Expected a plan, such as jaxrel.plans.Complete(20), not {plan!r:.60}.")
+    bound = _bound(family, formula, plan.covariates)
+    levels = len(plan.plans) if isinstance(plan, plans.Levels) else 1
+    design = None if bound is None else bound.matrix(plan.covariates, levels)
+    return _expected(family, terms, _flat(family, params, bound), plan, design)
+
+
+def fit(
+    family: str | Family, sample: Sample, formula: str | None = None, fixed: Params | None = None
+) -> Result:
+    """Maximum likelihood. Derivatives of the estimate come from the implicit function theorem."""
+    family, bound, rows, largest = _prepared(family, sample, formula)
+    if bound is not None and not is_traced(rows.design):
+        check_identifies(bound, rows.design)
+    columns, design = None if bound is None else bound.columns, rows.design
+    layout = Layout.of(
+        family, fixed or {}, columns, jax.lax.stop_gradient(design) if is_traced(design) else design
+    )
+    if strangers := set(fixed or {}) - set(layout.domains):
+        raise DataError(f"Cannot fix {', '.join(strangers)}: the parameters are {', '.join(layout.domains)}.")
+    return _fit(Setup(layout, largest_set=largest), rows)
+
+
+@jax.jit
+def _fit(setup: Setup, rows: Rows) -> Result:
+    framed, _, found = minimise(*jax.lax.stop_gradient((setup, rows)), careful)
+    layout = replace(framed, fixed=setup.layout.fixed)
+    evaluate = objective(replace(setup, layout=layout), rows)
+
+    def solve_linear(linear: Any, right: Array) -> Array:
+        return times(inverse(jax.jacfwd(linear)(right)), right)
+
+    theta = jax.lax.custom_root(lambda x: evaluate(x).gradient, found.theta, lambda _, x: x, solve_linear)
+    converged = found.status == Status.CONVERGED
+    params = {
+        name: value for name, value in layout.named(theta).items() if name not in (layout.columns or ())
+    }
+    params |= {} if layout.columns is None else {"coef": layout.coef(theta)}
+    at_pole = layout.family.has_pole & ~converged & jnp.isfinite(found.value)
+    return Result(
+        jax.tree.map(lambda value: jnp.where(converged, value, jnp.nan), params),
+        -evaluate(theta).value,
+        jnp.where((found.status == Status.NOT_UNIQUE) | at_pole, Status.NO_OPTIMUM, found.status).astype(
+            jnp.int32
+        ),
+    )
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _log_likelihood(family: Family, largest_set: int, flat: Array, rows: Rows) -> Array:
+    terms = likelihood.log_likelihood(family, _params_at(family, flat, rows.design), rows, largest_set)
+    return jnp.sum(jnp.where(rows.count != 0, rows.count * terms, 0.0))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _observed(family: Family, largest_set: int, flat: Array, rows: Rows) -> Array:
+    return -jax.jacfwd(jax.jacfwd(lambda x: _log_likelihood(family, largest_set, x, rows)))(flat)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _expected(family: Family, terms: int, flat: Array, plan: plans.Plan, design: Array | None) -> Array:
+    return plans.expected_information(plan, family, partial(_params_at, family), flat, design, terms=terms)
+
+
+def _params_at(family: Family, flat: Array, design: Array | None) -> Params:
+    if design is None or family.scale is None:
+        return dict(zip(family.params, flat, strict=True))
+    columns = design.shape[-1]
+    scale = family.params[family.scale].from_real(family.direction * times(design, flat[:columns]))
+    others = [name for name in family.params if name != family.scale]
+    return dict(zip(others, flat[columns:], strict=True)) | {family.scale: scale}
+
+
+def _flat(family: Family, params: Params, formula: Formula | None) -> Array:
+    names = (
+        list(family.params) if formula is None else ["coef", *(n for n in family.params if n != family.scale)]
+    )
+    if not isinstance(params, Mapping) or set(params) != set(names):
+        given = ", ".join(params) if isinstance(params, Mapping) else type(params).__name__
+        raise DataError(f"`params` must be a dict of {', '.join(names)}; got {given}.")
+    pieces = [jnp.ravel(jnp.asarray(params[name], float)) for name in names]
+    for name, piece in zip(names, pieces, strict=True):
+        size = len(formula.columns) if formula is not None and name == "coef" else 1
+        if len(piece) != size:
+            raise DataError(
+                f"{name} has {len(piece)} values where {size} is needed. Use jax.vmap for a batch."
+            )
+    return jnp.concatenate(pieces)
+
+
+def _prepared(
+    family: str | Family, data: Any, formula: str | None
+) -> tuple[Family, Formula | None, Rows, int]:
+    _require_x64()
+    family, sample = resolve(family), Sample(data) if isinstance(data, jax.Array) else as_sample(data)
+    if not is_traced(*jax.tree.leaves(sample.with_plan(None))):
+        check_support(sample, family)
+    bound = _bound(family, formula, sample.covariates)
+    rows = rows_of(sample, family, None if bound is None else bound.matrix(sample.covariates, len(sample)))
+    if rows.set_size is None or not family.discrete:
+        return family, bound, rows, 1
+    if not is_traced(rows.set_size):
+        return family, bound, rows, int(np.max(rows.set_size))
+    count = jnp.where(rows.set_size <= LARGEST_TRACED_SET, rows.count, jnp.nan)
+    return family, bound, rows._replace(count=count), LARGEST_TRACED_SET
+
+
+def _bound(family: Family, formula: str | Formula | None, covariates: Mapping[str, Array]) -> Formula | None:
+    if formula is not None:
+        check_takes_formula(family)
+    return Formula.bind(formula, covariates) if isinstance(formula, str) else formula
+
+
+def _require_x64() -> None:
+    if not jax.config.jax_enable_x64:
+        raise JaxrelError(
+            'jaxrel.core needs float64. Call jax.config.update("jax_enable_x64", True) first, '
+            "or work inside `with jax.enable_x64(True):`."
+        )

@@ -1,0 +1,139 @@
+"""What is known about one quantity, on the scale where its interval is made. Each piece is lazy."""
+
+from functools import cached_property
+
+import jax
+import numpy as np
+
+from jaxrel.batch.fitting import Estimate, Refit
+from jaxrel.batch.lanes import across, each, resident
+from jaxrel.batch.measuring import Measured, measure, measure_across
+from jaxrel.batch.passes import solve_near
+from jaxrel.batch.scoring import MeanScore, WithMeanScore
+from jaxrel.batch.sources import LeftOut, Source
+from jaxrel.intervals.replicates import Replicates
+from jaxrel.intervals.resampler import Resampler, cells_of
+from jaxrel.numerics.pytree import Array
+from jaxrel.quantities.target import Target
+
+# Refits are right to about 1e-8 in `theta`; values this share of the spread apart are one value.
+_TIE = 1e-6
+_ROUNDING = 1e-13
+
+
+class Evidence:
+    """Arrays have a leading axis of groups."""
+
+    def __init__(self, resampler: Resampler, target: Target, linked: bool) -> None:
+        self.resampler, self.target, self.linked = resampler, target, linked
+        self.parts = resampler.parts
+
+    @cached_property
+    def measured(self) -> Measured:
+        return measure(
+            self.target, self.resampler.layouts, [part.estimate for part in self.parts], self.linked
+        )
+
+    @property
+    def estimate(self) -> np.ndarray:
+        return self.measured.value
+
+    @property
+    def se(self) -> np.ndarray:
+        assert self.measured.se is not None
+        return self.measured.se
+
+    @cached_property
+    def resampled(self) -> Measured:
+        return measure_across(self.target, self.resampler.layouts, self.resampler.resampled, self.linked)
+
+    @cached_property
+    def replicates(self) -> Replicates:
+        return Replicates(self.resampled.value)
+
+    @cached_property
+    def tie(self) -> np.ndarray:
+        """How near the estimate a resampled value must be to count as equal to it."""
+        low, high = self.replicates.quantile(np.array([0.1, 0.9])).T
+        with np.errstate(invalid="ignore"):
+            sizes = _TIE * (high - low), _TIE * self.se, _ROUNDING * np.abs(self.estimate)
+        spread, se, rounding = (np.where(np.isfinite(size), size, 0.0) for size in sizes)
+        return np.where(spread > 0, spread, se) + rounding
+
+    @cached_property
+    def left_out(self) -> list[np.ndarray]:
+        """For each part, the quantity [group, cell] with one unit of that cell left out."""
+        values = []
+        for index, moved in enumerate(self.resampler.left_out):
+            estimates = [_repeated(part.estimate, moved.theta.shape[1]) for part in self.parts]
+            estimates[index] = moved
+            values.append(
+                np.asarray(measure_across(self.target, self.resampler.layouts, estimates, self.linked).value)
+            )
+        return values
+
+    @cached_property
+    def on_natural_scale(self) -> "Evidence":
+        return Evidence(self.resampler, self.target, linked=False) if self.linked else self
+
+    def natural(self, values: np.ndarray) -> np.ndarray:
+        """Values [group, limit] on this scale as values of the quantity."""
+        if not self.linked:
+            return values
+        range = self.target.range
+        return np.clip(range.unlink(values), range.lowest, range.highest)
+
+
+def _repeated(estimate: Estimate, count: int) -> Estimate:
+    return jax.tree.map(lambda x: np.repeat(x[:, None], count, axis=1), estimate._replace(cov=None))
+
+
+class ScoreEvidence(Evidence):
+    """Chen and Mi's link scale: the mean score, signed so that the quantity grows with it.
+
+    A resample takes no fit, and only the limits are mapped back.
+    """
+
+    @cached_property
+    def _sign(self) -> float:
+        low, high = self._quantity_at(np.array([0.25, 0.75]), np.zeros(2, int))
+        return 1.0 if high >= low else -1.0
+
+    def _signed(self, source: Source, count: int) -> Measured:
+        part = self.parts[0]
+        lanes = np.broadcast_to(np.arange(count, dtype=np.int32), (part.groups, count))
+        found = across(MeanScore(part.setup, source), lanes)
+        return found if self._sign > 0 else found._replace(value=-found.value)
+
+    @cached_property
+    def measured(self) -> Measured:
+        part = self.parts[0]
+        nobody = np.full(part.groups, -1, np.int32)
+        found = each(MeanScore(part.setup, LeftOut(part.data)), np.arange(part.groups), nobody)
+        return Measured(self._sign * np.asarray(found.value), np.asarray(found.se))
+
+    @cached_property
+    def resampled(self) -> Measured:
+        return self._signed(self.resampler.sources[0], self.resampler.request.resamples)
+
+    @cached_property
+    def left_out(self) -> list[np.ndarray]:
+        part = self.parts[0]
+        return [np.asarray(self._signed(LeftOut(part.data), cells_of(part).count.shape[1]).value)]
+
+    def natural(self, values: np.ndarray) -> np.ndarray:
+        scores = np.clip(self._sign * np.nan_to_num(values), 0.0, 1.0)
+        distinct, first, back = np.unique(scores, return_index=True, return_inverse=True)
+        found = self._quantity_at(distinct, first // values.shape[1])
+        return np.where(np.isnan(values), np.nan, found[back].reshape(values.shape))
+
+    def _quantity_at(self, scores: np.ndarray, groups: np.ndarray) -> Array:
+        part = self.parts[0]
+        found = solve_near(Refit(part.setup, WithMeanScore(), part.start), groups, resident().asarray(scores))
+        return measure(self.target, self.resampler.layouts, [found], linked=False, groups=groups).value
+
+
+def evidence_for(resampler: Resampler, target: Target) -> Evidence:
+    linked = resampler.request.scale == "link"
+    alone = len(resampler.parts) == 1 and resampler.parts[0].setup.estimator == "chen-mi"
+    return (ScoreEvidence if linked and alone else Evidence)(resampler, target, linked)

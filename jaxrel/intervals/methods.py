@@ -1,0 +1,111 @@
+"""The table of interval kinds, and what runs a request through it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxrel.errors import DataError, unknown
+from jaxrel.intervals.bca import bc, bca
+from jaxrel.intervals.calibrated import calibrated
+from jaxrel.intervals.evidence import Evidence, evidence_for
+from jaxrel.intervals.jackknife import jackknife
+from jaxrel.intervals.limits import Method
+from jaxrel.intervals.part import Part
+from jaxrel.intervals.percentile import basic, percentile
+from jaxrel.intervals.profile import profile
+from jaxrel.intervals.request import Request
+from jaxrel.intervals.resampler import Resampler
+from jaxrel.intervals.spread import bootstrap_se, normal, standard
+from jaxrel.intervals.student import student
+from jaxrel.intervals.wald import wald
+from jaxrel.quantities.target import Target
+
+METHODS: dict[str, Method] = {
+    "wald": wald,
+    "profile": profile,
+    "calibrated": calibrated,
+    "percentile": percentile,
+    "bc": bc,
+    "bca": bca,
+    "basic": basic,
+    "student": student,
+    "normal": normal,
+    "standard": standard,
+    "bootstrap-se": bootstrap_se,
+    "jackknife": jackknife,
+}
+# These need a likelihood, and are the same on any scale.
+BY_LIKELIHOOD = ("profile", "calibrated")
+WITHOUT_RESAMPLES = ("wald", "profile", "jackknife")
+
+
+class Answer(NamedTuple):
+    """One method's interval for one quantity, in each group."""
+
+    method: str
+    lower: np.ndarray
+    upper: np.ndarray
+    failed: np.ndarray
+    notes: tuple[str, ...]
+
+
+def as_names(names: Any) -> list[str]:
+    """One name or several."""
+    return list(names) if hasattr(names, "__iter__") and not isinstance(names, str) else [names]
+
+
+def choose(method: str, target: Target, estimators: Sequence[str]) -> str:
+    """The method that will run, or a refusal that names one that would."""
+    all_ml = set(estimators) == {"ml"}
+    if method == "auto":
+        return "percentile" if not target.smooth else "profile" if all_ml else "bca"
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("interval method", method, ["auto", *METHODS])
+    if method in BY_LIKELIHOOD and not all_ml:
+        raise DataError(
+            f'A {method} interval needs a maximum likelihood fit: use estimator="ml", or method="bca".'
+        )
+    if method in BY_LIKELIHOOD and not target.smooth:
+        raise DataError(
+            f'{target.name} of a count moves in steps, so it has no {method} interval: use "percentile".'
+        )
+    return method
+
+
+def answers(
+    parts: Sequence[Part],
+    targets: Sequence[Target],
+    methods: Sequence[str],
+    request: Request,
+    keys: np.ndarray,
+) -> Iterator[tuple[np.ndarray, list[Answer]]]:
+    """For each quantity, its estimate and its intervals."""
+    chosen = [
+        [choose(m, target, [part.setup.estimator for part in parts]) for m in methods] for target in targets
+    ]
+    resampler = Resampler(parts, request, keys, [method for each in chosen for method in each])
+    for target, names in zip(targets, chosen, strict=True):
+        with jax.enable_x64(True):
+            usual = evidence_for(resampler, target)
+            linked = (
+                usual
+                if type(usual) is Evidence and usual.linked
+                else Evidence(resampler, target, linked=True)
+            )
+            estimate = linked.natural(linked.estimate) if usual is linked else usual.on_natural_scale.estimate
+            found = [
+                _answer(name, linked if name in BY_LIKELIHOOD else usual, request, estimate) for name in names
+            ]
+        yield estimate, found
+
+
+def _answer(method: str, evidence: Evidence, request: Request, estimate: np.ndarray) -> Answer:
+    values, failed, notes = METHODS[method](evidence, request.tails)
+    range = evidence.target.range
+    lower = np.full(len(values), range.lowest) if request.side == "upper" else values[:, 0]
+    upper = np.full(len(values), range.highest) if request.side == "lower" else values[:, -1]
+    none = np.isnan(estimate) | np.isnan(values).any(axis=1)
+    lower, upper = np.where(none, np.nan, lower), np.where(none, np.nan, upper)
+    return Answer(method, lower, upper, np.broadcast_to(failed, len(values)), notes)

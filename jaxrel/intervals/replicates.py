@@ -1,0 +1,65 @@
+"""Resampled values [group, resample], and their reductions. Only these leave the device."""
+
+from functools import cached_property
+
+import numpy as np
+
+from jaxrel.batch.lanes import resident
+from jaxrel.numerics.pytree import Array
+
+# (B + 1) p is meant to be whole where it is this near a whole number.
+_WHOLE = 1e-9
+
+
+class Replicates:
+    """NaN is a resample with no value. Infinite values stay in the ordering."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    @cached_property
+    def ordered(self) -> Array:
+        return resident().sort(self.values, axis=1)
+
+    @cached_property
+    def failed(self) -> np.ndarray:
+        return np.asarray(resident().count_nonzero(self.values != self.values, axis=1))
+
+    @property
+    def count(self) -> np.ndarray:
+        return self.values.shape[1] - self.failed
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        """The order statistic at (B + 1) p, interpolated, for shares [limit] or [group, limit]."""
+        count = np.maximum(self.count, 1)[:, None]
+        position = np.clip((count + 1) * np.nan_to_num(share, nan=0.5), 1, count) - 1
+        below = np.floor(position + _WHOLE).astype(int)
+        weight = np.where(position - below < _WHOLE, 0.0, position - below)
+        low, high = (
+            np.asarray(resident().take_along_axis(self.ordered, index, axis=1))
+            for index in (below, np.minimum(below + 1, count - 1))
+        )
+        with np.errstate(invalid="ignore"):
+            # Toward an infinite value the answer is that value; between two, the nearer.
+            infinite = np.where(np.isinf(low) & (np.isfinite(high) | (weight < 0.5)), low, high)
+            between = np.where(np.isinf(low) | np.isinf(high), infinite, low + weight * (high - low))
+        return np.where(np.isnan(share), np.nan, np.where(weight == 0, low, between))
+
+    def share_below(self, level: np.ndarray, tie: np.ndarray) -> np.ndarray:
+        """Values within `tie` of `level` count half."""
+        xp = resident()
+        below = xp.count_nonzero(self.values < (level - tie)[:, None], axis=1)
+        not_above = xp.count_nonzero(self.values <= (level + tie)[:, None], axis=1)
+        return np.asarray(below + not_above) / (2 * np.maximum(self.count, 1))
+
+    @cached_property
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the standard deviation, not finite if any value is infinite."""
+        xp, values = resident(), self.values
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            if not self.failed.any():
+                return np.asarray(values.mean(axis=1)), np.asarray(values.std(axis=1, ddof=1))
+            known = values == values
+            mean = np.asarray(xp.where(known, values, 0.0).sum(axis=1)) / self.count
+            squares = xp.where(known, (values - mean[:, None]) ** 2, 0.0).sum(axis=1)
+            return mean, np.sqrt(np.asarray(squares) / (self.count - 1))
