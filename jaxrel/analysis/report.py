@@ -1,0 +1,222 @@
+"""What a fit and a stress-strength pair say about themselves."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from jaxrel.analysis.fit import Fit
+from jaxrel.analysis.page import DIGITS, Block, Report, Table, number
+from jaxrel.analysis.pair import SIDES, StressStrength
+from jaxrel.data.sample import Sample
+from jaxrel.errors import ConvergenceError
+
+ESTIMATOR_NAMES = {
+    "ml": "maximum likelihood",
+    "ls": "least squares",
+    "wls": "weighted least squares",
+    "cvm": "minimum Cramér-von Mises distance",
+    "reml": "restricted maximum likelihood",
+    "chen-mi": "the Chen-Mi estimator",
+}
+# Above this, a reliability is easier to read as its complement.
+NEAR_ONE = 0.99
+# A complement taken from a rounded R has no digits below this.
+_ROUNDING = 1e-15
+_ARRHENIUS = re.compile(r"arrhenius\([^:]*\)")
+
+# A row of `Fit.intervals`, by column name.
+Row = dict[str, Any]
+
+
+def fit_report(fit: Fit, intervals: pd.DataFrame | None = None) -> Report:
+    """`intervals` is a table from `fit.intervals`."""
+    rows, params = _rows(intervals), fit.params
+    asked = [row for row in rows if row["quantity"] not in params]
+    # Life at use conditions is what an accelerated test is run for.
+    asked.sort(key=lambda row: " at " not in row["quantity"])
+    return Report(
+        [
+            reading(fit.sample),
+            _model(fit),
+            _quantities(asked),
+            _activation_energies(fit, rows),
+            _parameters(fit, [row for row in rows if row["quantity"] in params]),
+            [_likelihood(fit)],
+            _notes(rows, fit.doubt),
+        ]
+    )
+
+
+def pair_report(pair: StressStrength, intervals: pd.DataFrame | None = None) -> Report:
+    """`intervals` is a table from `pair.intervals`."""
+    rows = _rows(intervals)
+    read: list[str] = []
+    models: list[Block] = []
+    for name, side, at in zip(map(str.capitalize, SIDES), pair.sides, pair.at, strict=True):
+        condition = [f"At {', '.join(f'{key}={_setting(value)}' for key, value in at.items())}."] * bool(at)
+        if isinstance(side, Fit):
+            first, *rest = reading(side.sample)
+            read += [f"{name}: {first}", *rest]
+            models += [[*_model(side, name), *condition, _likelihood(side)], _parameters(side, [])]
+        else:
+            models.append([f"{name}: {side!r}, taken as known.", *condition])
+    try:
+        answer = [_reliability(pair), _quantities(rows + _complements(pair, rows))]
+    except ConvergenceError as error:
+        answer = [[str(error)]]
+    return Report([read, *answer, *models, _notes(rows, pair.doubt)])
+
+
+def reading(sample: Sample) -> list[str]:
+    """How the data were read. Any further line break is a user's, and is spelt out."""
+    return sample.describe().split("\n", 1)
+
+
+def _rows(intervals: pd.DataFrame | None) -> list[Row]:
+    return [] if intervals is None else intervals.to_dict("records")
+
+
+def _setting(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _model(fit: Fit, title: str = "Model") -> list[str]:
+    ties = ", with ordinal ties" if fit.ties == "ordinal" else ""
+    lines = [f"{title}: {fit.family.name}, by {ESTIMATOR_NAMES[fit.estimator]}{ties}."]
+    if fit.formula is not None and (scale := fit.family.scale):
+        link = {"real": "{}", "positive": "log({})", "probability": "logit({})"}[
+            fit.family.params[scale].name
+        ]
+        lines.append(f"Formula: {'-' * (fit.family.direction < 0)}{link.format(scale)} ~ {fit.formula.text}")
+    return [*lines, "Plan: not known." if fit.plan is None else f"Plan: {fit.plan!r}."]
+
+
+def _likelihood(fit: Fit) -> str:
+    where = "" if fit.estimator == "ml" else " (at this estimate, which is not the maximum)"
+    return f"Log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}{where}."
+
+
+def _percent(row: Row) -> str:
+    return f"{100 * row['level']:.10g}%"
+
+
+def _spread(row: Row) -> float:
+    """The smallest difference that the row's numbers must show."""
+    gaps = [abs(row[end] - row["estimate"]) for end in ("lower", "upper")]
+    if row["quantity"] == "R" or row["quantity"].startswith("R("):
+        gaps.append(1 - row["estimate"])
+    return min((gap for gap in gaps if gap > 0), default=math.inf)
+
+
+def _limits(row: Row) -> list[str]:
+    """The limits, and the kind of interval."""
+    limits = row.get("shown") or [number(row[end], _spread(row)) for end in ("lower", "upper")]
+    side = "" if row["side"] == "two-sided" else f", {row['side']} bound"
+    return [*limits, f"{_percent(row)} {row['method']}{side}"]
+
+
+def _by_quantity(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(row["quantity"], []).append(row)
+    return groups
+
+
+def _stacked(first: list[str], rows: Sequence[Row]) -> list[list[str]]:
+    """A line for each interval, with `first` in front of the top one only."""
+    lines = [_limits(row) for row in rows] or [["", "", ""]]
+    return [([""] * len(first) if index else first) + line for index, line in enumerate(lines)]
+
+
+def _quantities(rows: Sequence[Row]) -> Table:
+    lines = []
+    for name, own in _by_quantity(rows).items():
+        lines += _stacked([name, number(own[0]["estimate"], _spread(own[0]))], own)
+    return Table(["Quantity", "Estimate", "Lower", "Upper", "Interval"], lines)
+
+
+def _parameters(fit: Fit, rows: Sequence[Row]) -> Table:
+    groups, se, lines = _by_quantity(rows), fit.se, []
+    for name, value in fit.params.items():
+        if name in fit.fixed:
+            lines += _stacked([name, f"{value:.10g}", "fixed"], [])
+        else:
+            lines += _stacked([name, number(value, se[name]), number(se[name])], groups.get(name, []))
+    header = ["Parameter", "Estimate", "Std. error", "Lower", "Upper", "Interval"][: 6 if rows else 3]
+    return Table(header, [line[: len(header)] for line in lines])
+
+
+def _activation_energies(fit: Fit, rows: Sequence[Row]) -> list[str]:
+    """Only on a log scale is the coefficient an energy."""
+    if fit.formula is None or fit.family.scale in fit.family.locations:
+        return []
+    lines, columns = [], fit.formula.columns
+    for name in filter(_ARRHENIUS.fullmatch, columns):
+        text = f"Activation energy {number(fit.params[name])} eV"
+        if name in fit.fixed:
+            text += " (fixed)"
+        elif row := next((row for row in rows if row["quantity"] == name), None):
+            text += " ({2}: {0} to {1})".format(*_limits(row))
+        text += f": the coefficient of {name}"
+        if any(name in other and other != name for other in columns):
+            text += ", before its interactions are added"
+        lines.append(f"{text}.")
+    return lines
+
+
+def _reliability(pair: StressStrength) -> list[str]:
+    complement = pair.failure_probability
+    error = f", standard error {number(pair.se)}" if pair.se else ""
+    lines = [
+        f"R = P(stress < strength) = {number(pair.reliability, complement)}{error}",
+        f"1 - R = P(stress >= strength) = {number(complement)}",
+    ]
+    return [*lines, f"P(stress = strength) = {number(pair.tie)}"] if pair.tie else lines
+
+
+def _complements(pair: StressStrength, rows: Sequence[Row]) -> list[Row]:
+    if pair.reliability < NEAR_ONE:
+        return []
+    other = {"lower": "upper", "upper": "lower", "two-sided": "two-sided"}
+    return [
+        row
+        | {"quantity": "1 - R", "estimate": pair.failure_probability, "side": other[row["side"]]}
+        | {"shown": [_complement(row[end], row["side"] == other[end]) for end in ("upper", "lower")]}
+        for row in rows
+    ]
+
+
+def _complement(limit: float, is_open: bool) -> str:
+    """1 - limit, to the digits that the subtraction leaves."""
+    if is_open or math.isnan(limit):
+        return number(1 - limit)
+    if abs(1 - limit) < 10 * _ROUNDING:
+        return f"<{10 * _ROUNDING:g}"
+    return f"{1 - limit:.{min(DIGITS, int(math.log10(abs(1 - limit) / _ROUNDING)))}g}"
+
+
+def _notes(rows: Sequence[Row], doubt: str) -> list[str]:
+    failed = [
+        f"{row['failed']:,} refit{'s' * (row['failed'] != 1)} had no value for the {row['method']} interval "
+        f"of {row['quantity']}."
+        for row in rows
+        if row["failed"]
+    ]
+    # Who each sentence is about. A row's notes arrive joined, so sentences are the unit that repeats.
+    about: dict[str, list[str]] = {}
+    for row in rows:
+        for sentence in re.split(r"(?<=\.) (?=[A-Z])", row["note"].replace(doubt, "").strip()):
+            about.setdefault(sentence, []).append(f"{row['quantity']}, {row['method']}")
+    notes = [
+        sentence if len(names) == len(rows) else f"{sentence} ({'; '.join(names)})"
+        for sentence, names in about.items()
+        if sentence
+    ]
+    if doubt and not rows:
+        notes.append(doubt.replace("this interval", "an interval"))
+    elif doubt and any(row["method"] != "calibrated" for row in rows):
+        notes.append(doubt if len(rows) == 1 else doubt.replace("this interval", "an interval"))
+    return [f"Note: {note}" for note in (*failed, *notes)]
