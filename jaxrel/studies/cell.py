@@ -154,6 +154,7 @@ class Cell:
             for side in self._sides
         ]
         names = {"quantities": self.quantities, "estimators": self.estimators, "methods": self.methods}
+        names["ranges"] = [target.range.name for target in self._targets]
         truths = [f"{truth:.10g}" for truth in self.truths]
         return {"sides": sides, **names, "truths": truths, "ties": self.ties, "stream": self._index} | asdict(
             self.request
