@@ -23,7 +23,9 @@ _HOMES = {
     "analysis.compare": ["compare"],
     "analysis.fleet": ["fit_many"],
     "analysis.storage": ["load"],
-    "studies.study": ["study"],
+    "studies.study": ["study", "study_grid"],
+    "studies.files": ["study_file"],
+    "studies.result": ["Study", "open_study"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _MODULES = ["core", "datasets", "families", "plans", "plots"]
