@@ -111,7 +111,7 @@ def _spread(row: Row) -> float:
     return min((gap for gap in gaps if gap > 0), default=math.inf)
 
 
-def _limits(row: Row) -> list[str]:
+def interval_cells(row: Row) -> list[str]:
     """The limits, and the kind of interval."""
     limits = row.get("shown") or [number(row[end], _spread(row)) for end in ("lower", "upper")]
     side = "" if row["side"] == "two-sided" else f", {row['side']} bound"
@@ -127,7 +127,7 @@ def _by_quantity(rows: Iterable[Row]) -> dict[str, list[Row]]:
 
 def _stacked(first: list[str], rows: Sequence[Row]) -> list[list[str]]:
     """A line for each interval, with `first` in front of the top one only."""
-    lines = [_limits(row) for row in rows] or [["", "", ""]]
+    lines = [interval_cells(row) for row in rows] or [["", "", ""]]
     return [([""] * len(first) if index else first) + line for index, line in enumerate(lines)]
 
 
@@ -159,7 +159,7 @@ def _activation_energies(fit: Fit, rows: Sequence[Row]) -> list[str]:
         if name in fit.fixed:
             text += " (fixed)"
         elif row := next((row for row in rows if row["quantity"] == name), None):
-            text += " ({2}: {0} to {1})".format(*_limits(row))
+            text += " ({2}: {0} to {1})".format(*interval_cells(row))
         text += f": the coefficient of {name}"
         if any(name in other and other != name for other in columns):
             text += ", before its interactions are added"

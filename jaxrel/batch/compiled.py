@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import jax
 import numpy as np
 
+from jaxrel.batch.identity import identify
 from jaxrel.batch.workers import device
 
 # Wide vectors, and XLA's own fused reductions in place of a library call for each: twice as fast here.
@@ -32,7 +33,7 @@ _stores: list[Store] = []
 
 
 def keep_in(store: Store) -> None:
-    """Also keeps kernels in `store`. It knows them by their repr, so they must hold no user's function."""
+    """Also keeps kernels in `store`. Those that hold a user's family or function stay in memory only."""
     _stores[:] = [store]
 
 
@@ -44,8 +45,9 @@ def call(function: Callable[..., Any], settings: tuple[Hashable, ...], *argument
     with slot.lock:
         if slot.kernel is None:
             build = partial(_compile, partial(function, *settings), structure, leaves)
-            names = [getattr(each, "__qualname__", each) for each in (function, *settings)]
-            slot.kernel = _stores[0].fetch(repr((names, structure, shapes)), build) if _stores else build()
+            types = [str(jax.typeof(leaf)) for leaf in leaves] if _stores else None
+            name = types and identify(function, settings, structure, types, jax.config.jax_enable_x64)
+            slot.kernel = _stores[0].fetch(name, build) if name else build()
     return slot.kernel(*leaves)
 
 

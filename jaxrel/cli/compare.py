@@ -1,0 +1,53 @@
+"""`jaxrel compare`."""
+
+from argparse import Namespace
+
+import pandas as pd
+
+from jaxrel.analysis.compare import compare
+from jaxrel.analysis.page import Report, Table
+from jaxrel.analysis.report import reading
+from jaxrel.cli import inputs
+from jaxrel.cli.fit import data_record
+from jaxrel.cli.output import Outcome, draw, records
+from jaxrel.errors import DataError
+
+_SCORES = {"loglik": "Log-likelihood", "aic": "AIC", "aicc": "AICc", "bic": "BIC", "delta": "AIC - best"}
+
+
+def compare_file(options: Namespace) -> Outcome:
+    if options.plot is not None and options.formula is not None:
+        raise DataError("--plot draws fits without a formula. Use `jaxrel fit --plot` for each family.")
+    sample = inputs.sample_in(options.file, inputs.reading_options(options), options.formula)
+    table = compare(sample, inputs.listed(options.family) or None, formula=options.formula)
+    fitted, failed = table[table["aic"].notna()], table[table["aic"].isna()]
+    if (table["status"] == "bad data").all():
+        raise DataError(table["reason"].iloc[0])
+    text = Report(
+        [
+            reading(sample),
+            [f"Formula: {options.formula}"] if options.formula else [],
+            _ranking(fitted),
+            [f"{row['family']} has no fit. {row['reason']}" for row in records(failed)],
+        ]
+    )
+    record = {"data": data_record(sample), "best": next(iter(fitted["family"]), None)}
+    record["families"] = records(table)
+    if fitted.empty:
+        return Outcome(text, record, "No family has an estimate for these data.")
+
+    def picture() -> object:
+        from jaxrel import plots
+
+        return plots.comparison(sample, list(fitted["family"]))
+
+    draw(options.plot, picture)
+    return Outcome(text, record)
+
+
+def _ranking(table: pd.DataFrame) -> Table:
+    rows = [
+        [row["family"], str(row["parameters"]), *(f"{row[name]:.3f}" for name in _SCORES)]
+        for row in records(table)
+    ]
+    return Table(["Family", "Parameters", *_SCORES.values()], rows)

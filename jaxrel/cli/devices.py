@@ -1,0 +1,22 @@
+"""`jaxrel devices`."""
+
+from argparse import Namespace
+
+import jax
+
+from jaxrel.analysis.page import Report
+from jaxrel.batch.store import usual_folder
+from jaxrel.batch.workers import describe_workers
+from jaxrel.cli.output import Outcome
+
+
+def list_devices(options: Namespace) -> Outcome:
+    workers, folder = describe_workers(), usual_folder()
+    lines = [
+        f"Platform: {workers['platform']}, with JAX {jax.__version__}",
+        *(f"Device: {name}" for name in workers["devices"]),
+        f"Cores: {workers['cores']}",
+        f"Threads: {workers['threads']}",
+        f"Cache of compiled code: {folder or 'off'}",
+    ]
+    return Outcome(Report([lines]), workers | {"jax": jax.__version__, "cache": folder and str(folder)})

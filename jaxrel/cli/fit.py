@@ -1,0 +1,100 @@
+"""`jaxrel fit` and `jaxrel show`."""
+
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+from jaxrel.analysis.fit import Fit, fit
+from jaxrel.analysis.page import Report, table_of
+from jaxrel.analysis.report import fit_report
+from jaxrel.cli import inputs
+from jaxrel.cli.output import Outcome, draw, records
+from jaxrel.data.sample import Sample
+from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumError
+from jaxrel.families import resolve
+from jaxrel.quantities.life import Quantity, design_at
+
+
+def fit_file(options: Namespace) -> Outcome:
+    family, fixed = resolve(options.family), inputs.fixed_values("--fix", options.fix)
+    inputs.interval_options(options)
+    if options.by:
+        from jaxrel.cli.groups import fit_groups
+
+        return fit_groups(options, family, fixed)
+    sample = inputs.sample_in(options.file, inputs.reading_options(options), options.formula)
+    plan = inputs.plan_for(options.plan, sample)
+    try:
+        fitted = fit(sample, family, options.estimator, options.formula, fixed, options.ties, plan)
+    except NoMaximumError:
+        if sample.failures or options.formula or set(family.params) - set(fixed) != {family.scale}:
+            raise
+        from jaxrel.cli.survivors import bound_life
+
+        return bound_life(options, sample, family, fixed)
+    outcome = _answer(options, fitted)
+    if options.save is not None:
+        fitted.save(options.save)
+    return outcome
+
+
+def show_saved(options: Namespace) -> Outcome:
+    from jaxrel.analysis.storage import load
+
+    return _answer(options, load(options.file))
+
+
+def data_record(sample: Sample) -> dict[str, Any]:
+    counts = {name: getattr(sample, name) for name in ("units", "failures", "censored")}
+    return counts | {"description": sample.describe()}
+
+
+def fit_record(fitted: Fit) -> dict[str, Any]:
+    return {
+        "data": data_record(fitted.sample),
+        "family": fitted.family.name,
+        "estimator": fitted.estimator,
+        "formula": None if fitted.formula is None else fitted.formula.text,
+        "plan": None if fitted.plan is None else fitted.plan.to_dict(),
+        **{name: getattr(fitted, name) for name in ("fixed", "params", "se", "loglik", "aic", "aicc", "bic")},
+    }
+
+
+def _answer(options: Namespace, fitted: Fit) -> Outcome:
+    if options.plot_kind is not None and options.plot is None:
+        raise DataError("--plot-kind needs --plot FILE.")
+    methods, request = inputs.methods(options), inputs.interval_options(options)
+    for at in filter(None, inputs.conditions("--at", options.at, fitted.sample)):
+        design_at(fitted.formula, at)
+    asked, named = inputs.quantities(options, fitted.sample, fitted.params), inputs.listed(options.quantity)
+    free = [name for name in fitted.params if name not in fitted.fixed]
+    table = _intervals(fitted, asked, [name for name in free if name not in named], methods, request)
+    rows = records(table)
+    record = fit_record(fitted) | {
+        "intervals": rows[: len(asked) * len(methods)] if named else rows,
+        "parameter_intervals": [row for row in rows if row["quantity"] in free],
+    }
+    blocks = list(fit_report(fitted, table).blocks)
+    if options.goodness:
+        tests = fitted.goodness_of_fit(**{k: request[k] for k in request.keys() & {"resamples", "seed"}})
+        tests = tests if isinstance(tests.index, pd.RangeIndex) else tests.reset_index()
+        record["goodness_of_fit"] = records(tests)
+        blocks += [["Goodness of fit (a small p-value speaks against the model):"], table_of(tests)]
+    draw(options.plot, lambda: fitted.plot(options.plot_kind))
+    return Outcome(Report(blocks), record)
+
+
+def _intervals(
+    fitted: Fit, asked: list[Quantity], parameters: list[str], methods: list[str], request: dict[str, Any]
+) -> pd.DataFrame:
+    """One call, so that all share the resamples. Trouble with a parameter must not cost what was asked for."""
+    if not asked and not parameters:
+        return pd.DataFrame()
+    try:
+        return fitted.intervals([*asked, *parameters], methods, **request)
+    except ConvergenceError as error:
+        table = fitted.intervals(asked, methods, **request) if asked else pd.DataFrame()
+        warnings.warn(f"The parameters are shown without limits. {error}", JaxrelWarning, stacklevel=1)
+        return table

@@ -1,0 +1,153 @@
+"""Turns the text of options into the library's arguments."""
+
+import io
+import os
+import re
+import sys
+import tomllib
+from argparse import Namespace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import fields
+from itertools import product
+from typing import Any
+
+from jaxrel import datasets, plans
+from jaxrel.cli.parser import READING
+from jaxrel.data.arrays import is_text
+from jaxrel.data.limits import LIMITS
+from jaxrel.data.reader import read
+from jaxrel.data.sample import Sample
+from jaxrel.errors import DataError
+from jaxrel.formula import Formula
+from jaxrel.intervals.request import Request
+from jaxrel.quantities.life import Quantity, acceleration_factor
+from jaxrel.quantities.names import parse_quantity
+
+_AT_A_CONDITION = ("B10", "median")
+# Commas in brackets belong to a name or a number.
+_LIST_COMMA = re.compile(r",(?![^(\[]*[)\]])")
+_SETTING_COMMA = re.compile(r",(?=[^,=)\]]+=)")
+
+
+def listed(texts: Iterable[str] | None) -> list[str]:
+    """The items of an option that may be repeated, and may hold commas."""
+    return list(dict.fromkeys(item.strip() for text in texts or () for item in _LIST_COMMA.split(text)))
+
+
+def methods(options: Namespace) -> list[str]:
+    return [name.lower() for name in listed(options.interval)] or ["auto"]
+
+
+def interval_options(options: Namespace) -> dict[str, Any]:
+    """Those that were given, checked before any fitting."""
+    given = {field.name: getattr(options, field.name) for field in fields(Request)}
+    given = {name: value for name, value in given.items() if value is not None}
+    Request(**given)
+    return given
+
+
+def reading_options(options: Namespace) -> dict[str, str]:
+    return {name: value for name in READING if (value := getattr(options, name)) is not None}
+
+
+def source(path: str) -> str | io.BytesIO:
+    """What the reader should open."""
+    if path == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise DataError("The file name - stands for standard input, and nothing is piped in.")
+        return io.BytesIO(sys.stdin.buffer.read(LIMITS["bytes"] + 1))
+    stem = os.path.basename(path).lower().removesuffix(".csv")
+    if stem in datasets.names() and not os.path.exists(os.path.expanduser(path)):
+        raise DataError(
+            f"There is no file {path}. `jaxrel examples {stem}` copies the example {stem}.csv to this folder."
+        )
+    return path
+
+
+def variables(formula: str | None) -> tuple[str, ...]:
+    return () if formula is None else Formula.variables_of(formula)
+
+
+def sample_in(path: str, reading: Mapping[str, Any], formula: str | None) -> Sample:
+    """The formula's variables are kept from being given a role."""
+    return read(source(path), covariates=variables(formula), **reading)
+
+
+def quantities(options: Namespace, sample: Sample, parameters: Collection[str]) -> list[Quantity]:
+    """Those named, at each condition, and then the acceleration factors."""
+    uses = conditions("--at", options.at, sample)
+    texts = listed(options.quantity) or list(_AT_A_CONDITION if options.at else ())
+    asked = [
+        parse_quantity(text, at or None) for text in texts for at in ([{}] if text in parameters else uses)
+    ]
+    if options.acceleration:
+        if not options.at:
+            raise DataError("--acceleration compares a test condition with the use condition: give --at too.")
+        tests = conditions("--acceleration", options.acceleration, sample)
+        # A covariate that the test condition leaves out stays as in use.
+        asked += [acceleration_factor(use, use | test) for use in uses for test in tests]
+    return asked
+
+
+def settings(flag: str, texts: Iterable[str]) -> list[tuple[str, str]]:
+    pairs = []
+    for text in (item for text in texts for item in _SETTING_COMMA.split(text)):
+        name, _, value = map(str.strip, text.rpartition("="))
+        if not name or not value:
+            raise DataError(f"{flag} takes NAME=VALUE, not {text!r}.")
+        pairs.append((name, value))
+    return pairs
+
+
+def fixed_values(flag: str, texts: Iterable[str]) -> dict[str, float]:
+    fixed = {}
+    for name, value in settings(flag, texts):
+        if name in fixed:
+            raise DataError(f"{flag} gives {name} twice.")
+        try:
+            fixed[name] = float(value)
+        except ValueError:
+            raise DataError(f"{flag} needs a number for {name}, not {value!r}.") from None
+    return fixed
+
+
+def conditions(flag: str, texts: Iterable[str], *samples: Sample) -> list[dict[str, Any]]:
+    """Every combination of the values given for each name. With no names, that is one empty condition."""
+    labels = {
+        name.casefold() for each in samples for name, cells in each.covariates.items() if is_text(cells)
+    }
+    values: dict[str, list[Any]] = {}
+    for name, text in settings(flag, texts):
+        name = next((known for known in values if known.casefold() == name.casefold()), name)
+        values.setdefault(name, []).append(text if name.casefold() in labels else _number_or_text(text))
+    choices = [dict.fromkeys(each) for each in values.values()]
+    return [dict(zip(values, chosen, strict=True)) for chosen in product(*choices)]
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def plan_for(text: str | None, sample: Sample) -> plans.Plan | None:
+    """KIND or KIND:KEY=VALUE,... with values as in TOML. What the sample shows may be left out."""
+    if text is None:
+        return None
+    kind, _, rest = text.partition(":")
+    kind = kind.strip().lower()
+    try:
+        given = tomllib.loads(f"plan = {{{rest}}}")["plan"]
+    except (ValueError, RecursionError):
+        raise DataError(
+            f"A plan is written like type-ii, type-i:stop=5000 or inspections:times=[10,20], not {text!r}."
+        ) from None
+    shown: dict[str, Any] = {}
+    if kind in ("complete", "type-i", "type-ii", "inspections"):
+        shown["n"] = sample.units
+    if kind == "type-ii":
+        shown["failures"] = sample.failures
+    if kind == "type-i" and sample.censored:
+        shown["stop"] = float(sample.time[sample.count > 0].max())
+    return plans.plan_from_dict(shown | given | {"kind": kind})

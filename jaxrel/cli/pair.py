@@ -1,0 +1,86 @@
+"""`jaxrel stress-strength`."""
+
+from argparse import Namespace
+from typing import Any
+
+from jaxrel.analysis.fit import Fit, fit
+from jaxrel.analysis.pair import stress_strength
+from jaxrel.analysis.report import pair_report
+from jaxrel.cli import inputs
+from jaxrel.cli.fit import fit_record
+from jaxrel.cli.output import Outcome, draw, records
+from jaxrel.cli.parser import READING, SIDES
+from jaxrel.errors import DataError, JaxrelError, unknown
+
+
+def stress_strength_files(options: Namespace) -> Outcome:
+    request = inputs.interval_options(options)
+    for side in SIDES:
+        if _choice(options, side, "family") is None:
+            raise DataError(f"The {side} needs a family: give --family, or --{side}-family.")
+    fits = {side: _fit(options, side) for side in SIDES}
+    pair = stress_strength(stress=fits["stress"], strength=fits["strength"], at=_condition(options, fits))
+    table = pair.intervals(inputs.methods(options), **request)
+    sides = {side: fit_record(fits[side]) | {"at": at} for side, at in zip(SIDES, pair.at, strict=True)}
+    record = {
+        "reliability": pair.reliability,
+        "reliability_se": pair.se,
+        "failure_probability": pair.failure_probability,
+        "tie": pair.tie,
+        "intervals": records(table),
+        **{name: {side: sides[side][name] for side in SIDES} for name in ("params", "se")},
+        **sides,
+    }
+    draw(options.plot, pair.plot)
+    return Outcome(pair_report(pair, table), record)
+
+
+def _choice(options: Namespace, side: str, name: str) -> Any:
+    own = getattr(options, f"{side}_{name}")
+    return getattr(options, name) if own is None else own
+
+
+def _fit(options: Namespace, side: str) -> Fit:
+    family, formula, plan = (_choice(options, side, name) for name in ("family", "formula", "plan"))
+    fixed = inputs.fixed_values("--fix", options.fix)
+    fixed |= inputs.fixed_values(f"--{side}-fix", getattr(options, f"{side}_fix"))
+    try:
+        sample = inputs.sample_in(getattr(options, side), _reading(options, side), formula)
+        return fit(
+            sample, family, options.estimator, formula, fixed, options.ties, inputs.plan_for(plan, sample)
+        )
+    except JaxrelError as error:
+        raise type(error)(f"{side.capitalize()}: {error}") from None
+
+
+def _reading(options: Namespace, side: str) -> dict[str, str]:
+    reading = inputs.reading_options(options)
+    for name, value in inputs.settings(f"--{side}-read", getattr(options, f"{side}_read")):
+        if (name := name.replace("-", "_")) not in READING:
+            raise unknown("reading option", name, READING)
+        if name in ("time", "value"):
+            reading = {key: text for key, text in reading.items() if key not in ("time", "value")}
+        reading[name] = value
+    return reading
+
+
+def _condition(options: Namespace, fits: dict[str, Fit]) -> dict[str, Any]:
+    def one(flag: str, texts: list[str], *sides: str) -> dict[str, Any]:
+        first, *others = inputs.conditions(flag, texts, *(fits[side].sample for side in sides))
+        if others:
+            raise DataError(f"{flag} gives a covariate two values, and R is taken at one condition.")
+        return first
+
+    shared = one("--at", options.at, *SIDES)
+    own = {side: one(f"--{side}-at", getattr(options, f"{side}_at"), side) for side in SIDES}
+    if not any(own.values()):
+        return shared
+    formulas = {side: fits[side].formula for side in SIDES}
+    used = {side: [v.casefold() for v in f.variables] if f else [] for side, f in formulas.items()}
+    for name in shared:
+        if name.casefold() not in used["stress"] + used["strength"]:
+            raise unknown("covariate", name, dict.fromkeys(used["stress"] + used["strength"]))
+    left = {side: set(used[side]) - set(map(str.casefold, own[side])) for side in SIDES}
+    return {
+        side: {k: v for k, v in shared.items() if k.casefold() in left[side]} | own[side] for side in SIDES
+    }
