@@ -1,7 +1,6 @@
 """Cuts the work that is left into blocks, and runs them on this machine."""
 
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import closing
 from typing import NamedTuple
 
 from jaxrel.batch.workers import cores, spread
@@ -37,7 +36,4 @@ def blocks(left: Mapping[int, range]) -> Iterator[Block]:
 
 
 def run_locally(cells: Sequence[Cell], work: Iterator[Block]) -> Finished:
-    with closing(
-        spread(lambda block: (block, cells[block.cell].run(block.first, block.size)), work)
-    ) as results:
-        yield from results
+    yield from spread(lambda block: (block, cells[block.cell].run(block.first, block.size)), work)
