@@ -13,6 +13,8 @@ from jaxrel.batch.workers import device
 
 # Wide vectors, and XLA's own fused reductions in place of a library call for each: twice as fast here.
 _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+# Unoptimised code compiles in a quarter of the time, which outweighs the few calls of one command.
+_HASTY_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 _MOST_KERNELS = 512
 
 
@@ -30,6 +32,7 @@ class _Slot:
 
 _slot = lru_cache(_MOST_KERNELS)(lambda key: _Slot())
 _stores: list[Store] = []
+_hasty = threading.Event()
 
 
 def keep_in(store: Store) -> None:
@@ -37,38 +40,44 @@ def keep_in(store: Store) -> None:
     _stores[:] = [store]
 
 
-def call(function: Callable[..., Any], settings: tuple[Hashable, ...], *arguments: Any) -> Any:
+def favour_start_up() -> None:
+    """For a process that does one analysis: kernels whose calls are brief are compiled in haste."""
+    _hasty.set()
+
+
+def call(
+    function: Callable[..., Any], settings: tuple[Hashable, ...], *arguments: Any, brief: bool = False
+) -> Any:
     """`function(*settings, *arguments)`, compiled for the arguments' shapes and this thread's device."""
+    hasty = brief and _hasty.is_set()
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-    slot = _slot((function, settings, structure, shapes, device()))
+    slot = _slot((function, settings, structure, shapes, device(), hasty))
     with slot.lock:
         if slot.kernel is None:
-            build = partial(_compile, partial(function, *settings), structure, leaves)
+            options = _CPU_OPTIONS | _HASTY_OPTIONS if hasty else _CPU_OPTIONS
+            build = partial(_compile, partial(function, *settings), structure, leaves, options)
             types = [str(jax.typeof(leaf)) for leaf in leaves] if _stores else None
-            name = types and identify(function, settings, structure, types, jax.config.jax_enable_x64)
+            name = types and identify(function, settings, structure, types, hasty, jax.config.jax_enable_x64)
             slot.kernel = _stores[0].fetch(name, build) if name else build()
     return slot.kernel(*leaves)
 
 
-def _compile(function: Callable[..., Any], structure: Any, leaves: list[Any]) -> Any:
+def _compile(function: Callable[..., Any], structure: Any, leaves: list[Any], options: dict[str, Any]) -> Any:
     lowered = jax.jit(lambda *leaves: function(*structure.unflatten(leaves))).lower(*leaves)
     if device().platform != "cpu":
         return lowered.compile()
     try:
-        return lowered.compile(_CPU_OPTIONS)
+        return lowered.compile(options)
     except jax.errors.JaxRuntimeError:
-        return lowered.compile(_known_options())
+        return lowered.compile({name: value for name, value in options.items() if _is_known(name, value)})
 
 
 @cache
-def _known_options() -> dict[str, Any]:
+def _is_known(option: str, value: Any) -> bool:
     """XLA drops options from time to time, and then refuses them."""
-    known = {}
-    for name, value in _CPU_OPTIONS.items():
-        try:
-            jax.jit(lambda x: x).lower(np.float32(0)).compile({name: value})
-            known[name] = value
-        except jax.errors.JaxRuntimeError:
-            continue
-    return known
+    try:
+        jax.jit(lambda x: x).lower(np.float32(0)).compile({option: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

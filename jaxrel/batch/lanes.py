@@ -20,6 +20,8 @@ WIDEST_CHUNK = {"cpu": 256, "gpu": 2048}
 # Chunks in one call: enough to make Python's share small.
 CHUNKS_PER_CALL = {"cpu": 64, "gpu": 16}
 _ELEMENTS_PER_CALL = 1 << 24
+# Up to this many lanes and elements, a call takes far less time than optimising its code would.
+_BRIEF_LANES, _BRIEF_WIDTH = 4, 2048
 
 
 class Job(Protocol):
@@ -105,12 +107,13 @@ def _run(job: Job, groups: np.ndarray, lanes: Any, solver: Any) -> Any:
     # A few quick chunks are not worth a second thread.
     worth_sharing = chunks * chunk * job.width >= 4 * CHUNK_ELEMENTS[_platform()]
     stride = min(room, -(-chunks // workers.lanes_open())) if worth_sharing else room
+    brief = chunks * chunk <= _BRIEF_LANES and job.width <= _BRIEF_WIDTH
 
     def run(first: int) -> Any:
         real = min(stride, chunks - first)
         inputs = jax.tree.map(lambda x: _padded(x[first : first + real], room, 0), (groups, lanes))
         if xp is np:
-            results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real))
+            results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real), brief=brief)
             return jax.tree.map(lambda x: np.asarray(x)[:real], results)
         inputs = jax.device_put(inputs, workers.device())
         results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real))

@@ -64,7 +64,7 @@ def _outcome(options: Namespace, owns_process: bool) -> Outcome:
     with process.loading(owns_process):
         command = getattr(import_module(f"jaxrel.cli.{home}"), name)
         if owns_process and options.compiles:
-            process.keep_kernels()
+            process.start_kernels_quickly()
     said: set[str] = set()
 
     def show(message: Warning | str, *where: Any, **more: Any) -> None:

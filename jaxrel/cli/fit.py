@@ -89,7 +89,7 @@ def _answer(options: Namespace, fitted: Fit) -> Outcome:
 def _intervals(
     fitted: Fit, asked: list[Quantity], parameters: list[str], methods: list[str], request: dict[str, Any]
 ) -> pd.DataFrame:
-    """One call, so that all share the resamples. Trouble with a parameter must not cost what was asked for."""
+    """One call, so that all share the resamples. Trouble with a parameter must not cost the answer."""
     if not asked and not parameters:
         return pd.DataFrame()
     try:

@@ -91,7 +91,7 @@ def quantities(options: Namespace, sample: Sample, parameters: Collection[str]) 
 
 def settings(flag: str, texts: Iterable[str]) -> list[tuple[str, str]]:
     pairs = []
-    for text in (item for text in texts for item in _SETTING_COMMA.split(text)):
+    for text in (item for given in texts for item in _SETTING_COMMA.split(given)):
         name, _, value = map(str.strip, text.rpartition("="))
         if not name or not value:
             raise DataError(f"{flag} takes NAME=VALUE, not {text!r}.")

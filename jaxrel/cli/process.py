@@ -57,9 +57,10 @@ def loading(owns_process: bool) -> Iterator[None]:
             gc.enable()
 
 
-def keep_kernels() -> None:
+def start_kernels_quickly() -> None:
     from jaxrel.batch import compiled, store
 
+    compiled.favour_start_up()
     # With no home folder there is no cache.
     with suppress(OSError, KeyError, RuntimeError):
         if (folder := store.usual_folder()) is not None:
