@@ -1,0 +1,221 @@
+"""One family fitted to each of many groups, all at once."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrel.analysis.diagnosis import failure
+from jaxrel.analysis.fit import layout_for
+from jaxrel.analysis.problem import checked_values, estimator_named, set_up
+from jaxrel.batch.evaluating import log_likelihood
+from jaxrel.batch.lanes import per_group, take
+from jaxrel.batch.measuring import measure
+from jaxrel.data.groups import Groups, read_groups, size_classes
+from jaxrel.data.known_plan import known_plan, strata_of
+from jaxrel.data.sample import Sample
+from jaxrel.data.screening import screen_covariates, screen_support
+from jaxrel.data.tidy import rows_of, tidy
+from jaxrel.errors import ConvergenceError, DataError
+from jaxrel.estimators.setup import DISTANCES, Setup
+from jaxrel.families import resolve
+from jaxrel.families.family import Family
+from jaxrel.formula import Formula
+from jaxrel.intervals.part import Part
+from jaxrel.parameters import Layout
+from jaxrel.quantities.names import bind_all
+from jaxrel.quantities.target import Target
+from jaxrel.rows import Rows
+from jaxrel.solvers.solution import Status
+
+CONVERGED, NO_MAXIMUM, NOT_CONVERGED, BAD_DATA = "converged", "no maximum", "not converged", "bad data"
+# A column that earlier ones reproduce to this share of its size is not identified.
+_COLLINEAR = 1e-11
+
+
+def fit_many(
+    table: Any,
+    family: str | Family,
+    by: Any = None,
+    estimator: str = "ml",
+    formula: str | Formula | None = None,
+    fixed: Mapping[str, float] | None = None,
+    quantities: Any = None,
+    ties: str = "mid",
+    **roles: Any,
+) -> pd.DataFrame:
+    """`fit` for each group of a DataFrame, file or Sample, as a table with a row for each.
+
+    `by` names one column or several, and `roles` are the options of `read`. Each parameter and each of
+    `quantities` has a column, and another for its standard error. A group with no estimate has the `status`
+    "no maximum", "not converged" or "bad data", and a `reason`.
+    """
+    family, estimator = resolve(family), estimator_named(estimator)
+    if formula is not None and not isinstance(formula, str | Formula):
+        raise DataError(f'A formula is text, such as "log(voltage)", not {formula!r:.60}.')
+    text = formula.text if isinstance(formula, Formula) else formula
+    groups = read_groups(table, by, () if text is None else Formula.variables_of(text), roles)
+    screen_support(groups.sample, family, groups.faults)
+    if text is not None:
+        screen_covariates(groups.sample, text, groups.faults)
+    _screen_estimator(groups, family, estimator)
+    sample = groups.sample.take(groups.faults.stand_ins) if groups.faults.code.any() else groups.sample
+    bound = Formula.bind(formula, sample.covariates) if isinstance(formula, str) else formula
+    values = checked_values(family, bound, fixed)
+    design = None if bound is None else bound.matrix(sample.covariates, len(sample))
+    layout = layout_for(family, values, bound, None if design is None else design[sample.count > 0])
+    rows = rows_of(sample, family, design, strata_of(sample, None))
+    plan = known_plan(sample, family, bound, None) if estimator == "chen-mi" else None
+    # Ranks have been checked group by group.
+    setup = set_up(layout, estimator, ties, _simple(rows) if estimator in DISTANCES else rows, plan)
+    setup = replace(setup, largest_set=1 if rows.set_size is None else int(rows.set_size.max()))
+    targets = [] if quantities is None else bind_all(quantities, layout, bound)
+    targets = [target for target in targets if target.name not in layout.domains]
+    fleet = _Fleet(replace(groups, sample=sample), rows, setup, targets)
+    fleet.set_aside(hopeless_without_failures=estimator != "ml" or not values)
+    usable = np.flatnonzero(fleet.status == CONVERGED)
+    for members in size_classes(fleet.size[usable]):
+        fleet.fit(usable[members])
+    return fleet.table()
+
+
+def _simple(rows: Rows) -> Rows:
+    return rows._replace(rank=None, set_size=None)
+
+
+def _screen_estimator(groups: Groups, family: Family, estimator: str) -> None:
+    sample, faults = groups.sample, groups.faults
+    if estimator not in (*DISTANCES, "reml"):
+        return
+    held, exact = sample.count > 0, sample.lower == sample.upper
+    takes_no = f'the estimator "{estimator}" takes no {{}}; use "ml".'
+    faults.add(held & ~exact & (sample.upper < np.inf), takes_no.format("interval or left censoring"))
+    if sample.entry is not None:
+        start = 0 if family.support == "positive" else -np.inf
+        faults.add(held & (sample.entry > start), takes_no.format("late entry"))
+    if estimator == "reml":
+        removals = False if sample.removed is None else sample.removed > 0
+        faults.add(held & (~exact | removals), takes_no.format("censoring"))
+    elif sample.rank is not None:
+        units = pd.Series(sample.count)
+        of_set = units.groupby([groups.group, sample.set_size]).transform("sum").to_numpy()
+        of_rank = units.groupby([groups.group, sample.set_size, sample.rank]).transform("sum").to_numpy()
+        faults.add(held & (of_rank * sample.set_size != of_set), takes_no.format("unbalanced ranked sets"))
+
+
+class _Fleet:
+    """The columns of the result, filled in as groups are set aside or fitted."""
+
+    def __init__(self, groups: Groups, rows: Rows, setup: Setup, targets: list[Target]) -> None:
+        self.groups, self.rows, self.setup, self.targets = groups, rows, setup, targets
+        sample, count = groups.sample, len(groups.labels)
+        self.order = np.argsort(groups.group, kind="stable")
+        self.size = np.bincount(groups.group, minlength=count)
+        self.first = np.cumsum(self.size) - self.size
+        self.units = groups.total(sample.count * (1 + (0 if sample.removed is None else sample.removed)))
+        self.failures = groups.total(sample.count * sample.event)
+        self.status, self.reason = np.full(count, CONVERGED, object), np.full(count, "", object)
+        names = [*setup.layout.domains, *(target.name for target in targets)]
+        names = [name + suffix for name in names for suffix in ("", "_se")]
+        self.numbers = {name: np.full(count, np.nan) for name in (*names, "loglik")}
+
+    def set_aside(self, hopeless_without_failures: bool) -> None:
+        groups, faults = self.groups, self.groups.faults
+        faulty = np.flatnonzero(faults.code)
+        spoilt, first = np.unique(groups.group[faulty], return_index=True)
+        self._refuse(spoilt, BAD_DATA, [faults.reason(row) for row in faulty[first]])
+        self.units[spoilt] = self.failures[spoilt] = np.nan
+        self._refuse(self.units == 0, BAD_DATA, "The group is empty: every count is 0.")
+        hopeless = hopeless_without_failures | (groups.total(self.rows.count) == 0)
+        if len(unfailed := np.flatnonzero((self.failures == 0) & (self.units > 0) & hopeless)):
+            example = self._sample(unfailed[0])
+            error = failure(example, self.setup.layout, self.setup.estimator, Status.NO_OPTIMUM, None)
+            self._refuse(unfailed, NO_MAXIMUM, str(error))
+
+    def fit(self, members: np.ndarray) -> None:
+        place, size = np.arange(self.size[members].max()), self.size[members, None]
+        rows = take(self.rows, self.order[self.first[members, None] + np.minimum(place, size - 1)])
+        rows = rows._replace(count=rows.count * (place < size))
+        setup = per_group(self.setup, len(members))
+        if self.setup.layout.coefficients:
+            basis, identified = _whitening(self.setup.layout, rows)
+            reason = "The group's conditions cannot identify the formula: it needs more distinct ones."
+            self._refuse(members[~identified], BAD_DATA, reason)
+            setup = replace(setup, layout=replace(setup.layout, basis=basis))
+            members, setup, rows = take((members, setup, rows), identified)
+            if len(members) == 0:
+                return
+        part = Part.fit(setup, tidy(rows, pool=setup.estimator in DISTANCES), None)
+        converged = part.estimate.status == Status.CONVERGED
+        with np.errstate(all="ignore"):
+            found = _parameters(part) | self._measured(part, rows)
+        for name, column in found.items():
+            self.numbers[name][members[converged]] = column[converged]
+        for lane in np.flatnonzero(~converged):
+            theta, status, trail, *_ = take(part.estimate, lane)
+            path = None if trail is None else np.stack([theta, trail[0]])
+            layout = take(part.setup.layout, lane)
+            error = failure(self._sample(members[lane]), layout, setup.estimator, status, path)
+            stalled = isinstance(error, ConvergenceError)
+            self._refuse(members[lane], NOT_CONVERGED if stalled else NO_MAXIMUM, str(error))
+
+    def _measured(self, part: Part, rows: Rows) -> dict[str, np.ndarray]:
+        columns = {"loglik": -part.value}
+        if part.setup.estimator != "ml":
+            setup = replace(part.setup, estimator="ml", ties="mid", inspections=None)
+            columns["loglik"] = log_likelihood(setup, tidy(rows).rows, part.estimate.theta)
+        for target in self.targets:
+            found = measure(target, [part.setup.layout], [part.estimate._replace(trail=None)], linked=False)
+            columns |= {target.name: found.value, f"{target.name}_se": np.asarray(found.se)}
+        return columns
+
+    def _sample(self, group: int) -> Sample:
+        return self.groups.sample.take(self.order[self.first[group] :][: self.size[group]])
+
+    def _refuse(self, groups: Any, status: str, reason: Any) -> None:
+        self.status[groups], self.reason[groups] = status, reason
+
+    def table(self) -> pd.DataFrame:
+        counts = {"units": pd.array(self.units, "Int64"), "failures": pd.array(self.failures, "Int64")}
+        results = pd.DataFrame(counts | self.numbers | {"status": self.status, "reason": self.reason})
+        labels = self.groups.labels.rename(columns=lambda name: f"{name}_group" if name in results else name)
+        return pd.concat([labels, results], axis=1)
+
+
+def _whitening(layout: Layout, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """Each group's own basis, as `Layout.of` would give it, and whether the group has one."""
+    assert layout.basis is not None
+    held, size = rows.count > 0, layout.coefficients
+    moving = np.eye(len(layout.basis))[:, layout.basis.any(axis=1)]
+    design = (rows.design @ moving) * (held / np.sqrt(held.sum(axis=1, keepdims=True)))[..., None]
+    triangle = np.linalg.qr(np.pad(design, ((0, 0), (0, size), (0, 0))), mode="r")
+    pivots = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
+    identified = (pivots > _COLLINEAR * np.linalg.norm(triangle, axis=1)).all(axis=1)
+    return moving @ np.linalg.inv(np.where(identified[:, None, None], triangle, np.eye(size))), identified
+
+
+def _parameters(part: Part) -> dict[str, np.ndarray]:
+    """Each parameter and its standard error, for every group."""
+    layout, theta, cov = part.setup.layout, part.estimate.theta, np.asarray(part.estimate.cov)
+    family, size, columns = layout.family, layout.coefficients, {}
+    for name, value in layout.fixed.items():
+        columns |= {name: value, f"{name}_se": np.zeros(len(theta))}
+    if layout.columns is not None:
+        unit = layout.unit[:, None] if family.scale in family.locations else 1.0
+        basis = np.asarray(layout.basis)
+        coef = layout.origin + unit * np.einsum("gij,gj->gi", basis, theta[:, :size])
+        se = unit * np.sqrt(np.einsum("gij,gjk,gik->gi", basis, cov[:, :size, :size], basis))
+        for i, name in enumerate(layout.columns):
+            columns |= {name: coef[:, i], f"{name}_se": se[:, i]}
+    for i, name in enumerate(layout.free, size):
+        if name in family.locations:
+            value, slope = layout.shift + layout.unit * theta[:, i], layout.unit
+        else:
+            value = family.params[name].from_real(theta[:, i])
+            slope = {"real": 1, "positive": value, "probability": value * (1 - value)}[
+                family.params[name].name
+            ]
+        columns |= {name: value, f"{name}_se": slope * np.sqrt(np.maximum(cov[:, i, i], 0.0))}
+    return columns
