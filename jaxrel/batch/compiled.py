@@ -11,8 +11,13 @@ import numpy as np
 from jaxrel.batch.identity import identify
 from jaxrel.batch.workers import device
 
-# Wide vectors, and XLA's own fused reductions in place of a library call for each: twice as fast here.
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+# Chunks are small, so XLA does best with wide vectors and plain fused sums: no library call, no tree of
+# partial sums, no splitting over threads, and optimisation barriers left where they were put.
+_CPU_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander,cpu-parallel-task-assigner",
+}
 # Unoptimised code compiles in a quarter of the time, which outweighs the few calls of one command.
 _HASTY_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 _MOST_KERNELS = 512

@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.batch import workers
+from jaxrel.batch import tabulated, workers
 from jaxrel.batch.lanes import across, take
 from jaxrel.batch.passes import solve_across, solve_near
-from jaxrel.batch.sources import Source, Weights
+from jaxrel.batch.sources import Cases, Source, Weights
 from jaxrel.estimators.covariance import covariance
+from jaxrel.estimators.least_squares import has_closed_form, least_squares
 from jaxrel.estimators.objective import Objective, objective
 from jaxrel.estimators.setup import Setup
 from jaxrel.estimators.starts import starts
@@ -19,14 +20,15 @@ from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.parameters import Layout
 from jaxrel.rows import Data, Rows
-from jaxrel.solvers.newton import quick
+from jaxrel.solvers.newton import quick, without_value
 from jaxrel.solvers.solution import Solution, Solver, Status
 
 # Optima whose values differ by less than this share are equally good.
 _SAME_VALUE = 1e-9
 # Looking for equal resamples costs a compilation and a second draw.
 _WORTH_MATCHING = 50_000
-_MOSTLY_DISTINCT = 0.6
+# The share of distinct resamples up to which only those are fitted; lower where a refit is tabulated.
+_DISTINCT, _DISTINCT_IF_TABULATED = 0.6, 0.025
 
 
 class Estimate(NamedTuple):
@@ -108,6 +110,7 @@ class Refit:
     start: Array
     with_cov: bool = static(default=False)
     with_score: bool = static(default=False)
+    tabulated: bool = static(default=False)
 
     @property
     def width(self) -> int:
@@ -116,7 +119,16 @@ class Refit:
     def __call__(self, index: Array, solver: Solver) -> Estimate:
         data = self.source.draw(self.setup, index)
         evaluate = objective(self.setup, data.rows)
-        estimate = _estimate(self.setup, data, solver(evaluate, self.start), solver, self.with_cov)
+        if solver is quick and self.tabulated:
+            found = tabulated.solve_tabulated(self.setup, data.rows, self.start)
+        elif solver is quick:
+            exact = has_closed_form(self.setup, data.rows)
+            found = quick(
+                without_value(evaluate), least_squares(self.setup, data.rows) if exact else self.start
+            )
+        else:
+            found = solver(evaluate, self.start)
+        estimate = _estimate(self.setup, data, found, solver, self.with_cov)
         if self.with_cov and self.setup.ties == "ordinal" and solver is quick:
             unfinished = jnp.isnan(jnp.sum(estimate.cov))
             estimate = estimate._replace(status=jnp.where(unfinished, Status.NOT_CONVERGED, estimate.status))
@@ -150,16 +162,18 @@ def refit(job: Refit, count: int) -> Estimate:
     """Lanes 0 to `count` of every group. Where values repeat, equal resamples get one fit."""
     groups = len(job.start)
     lanes = np.broadcast_to(np.arange(count, dtype=np.int32), (groups, count))
-    if groups * count >= _WORTH_MATCHING and _may_repeat(job):
+    many = groups * count >= _WORTH_MATCHING and workers.on_cpu()
+    tabulate = many and _may_tabulate(job)
+    if many and _may_repeat(job):
         import pandas as pd
 
         kind, kinds = pd.factorize(across(_Fingerprint(job.setup, job.source), lanes).ravel())
-        if len(kinds) < _MOSTLY_DISTINCT * len(kind):
+        if len(kinds) < (_DISTINCT_IF_TABULATED if tabulate else _DISTINCT) * len(kind):
             example = np.empty(len(kinds), np.int64)
             example[kind] = np.arange(len(kind))
             found = _trimmed(solve_near(job, example // count, (example % count).astype(np.int32)))
             return jax.tree.map(lambda x: x.take(kind.reshape(groups, count), axis=0), found)
-    return _trimmed(solve_across(job, lanes))
+    return _trimmed(solve_across(replace(job, tabulated=tabulate), lanes))
 
 
 def _trimmed(estimate: Estimate) -> Any:
@@ -170,4 +184,10 @@ def _may_repeat(job: Refit) -> bool:
     """True for counts, as long as `theta` means the same in every group."""
     layout = job.setup.layout
     shared = layout.columns is None and not layout.family.locations and not job.with_score
-    return layout.family.discrete and shared and not isinstance(job.source, Weights) and workers.on_cpu()
+    return layout.family.discrete and shared and not isinstance(job.source, Weights)
+
+
+def _may_tabulate(job: Refit) -> bool:
+    layout = job.setup.layout
+    simple = job.setup.estimator == "ml" and layout.size == 1 and layout.columns is None
+    return simple and isinstance(job.source, Cases | Weights) and job.width <= tabulated.MOST_ROWS

@@ -1,5 +1,6 @@
 """Where resamples come from. A resample of observed units is a vector of counts over their cells."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -11,6 +12,7 @@ from jaxrel.estimators.distance import pooled
 from jaxrel.estimators.setup import DISTANCES, Setup
 from jaxrel.numerics import elementary, streams
 from jaxrel.numerics.pytree import Array, pytree, static
+from jaxrel.numerics.streamline import computed
 from jaxrel.rows import Cells, Data, padded_size, totals
 
 # Past this many units a cell, one draw for each cell is cheaper than one for each unit.
@@ -94,8 +96,7 @@ class Cases(_Observed):
             count = jnp.sum(unit - urn.start[:, None] < cells.count.astype(jnp.uint32)[:, None], 1, jnp.int32)
         else:
             cell = urn.cell.at[unit].get(mode="promise_in_bounds")
-            count = jnp.zeros(len(urn.start), jnp.int32)
-            count = count.at[cell].add((urn.size > 0).astype(jnp.int32), mode="promise_in_bounds")
+            count = totals((urn.size > 0).astype(jnp.int32), cell, len(urn.start))
         return self.data.reweighted(count.astype(float))
 
 
@@ -149,7 +150,9 @@ class Parametric(Source):
 
     def draw(self, setup: Setup, index: Array) -> Data:
         layout, key = setup.layout, streams.child(self.key, index)
-        rows = plans.simulate(self.schedule, layout.family, lambda design: layout.at(self.theta, design), key)
+        rows = computed(
+            lambda: plans.simulate(self.schedule, layout.family, partial(layout.at, self.theta), key)
+        )
         return pooled(rows) if setup.estimator in DISTANCES else Data(rows)
 
 

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 from jaxrel.estimators import chen_mi, distance
 from jaxrel.estimators.objective import Objective, centred, objective
 from jaxrel.estimators.setup import LIKELIHOODS, Setup
-from jaxrel.numerics.calculus import along, streamlined
-from jaxrel.numerics.linalg import inverse, times
+from jaxrel.numerics.calculus import along
+from jaxrel.numerics.linalg import inverse, times, total
 from jaxrel.numerics.pytree import Array
-from jaxrel.rows import Cells, Data, totals
+from jaxrel.numerics.streamline import streamlined
+from jaxrel.rows import Cells, Data, picked, totals
 
 # A variance this small a share of the mean square it came from is rounding error.
 _NO_SPREAD = 1e-12
@@ -46,7 +47,7 @@ def _influence(setup: Setup, data: Data, theta: Array, hessian: Array) -> Array:
 
     pulls = [jax.grad(slope)(rows.count, *along(curve, i)(u)) for i in range(len(u))]
     influence = jnp.stack([sum(map(jnp.multiply, row, pulls)) for row in inverse(hessian)])
-    return influence if data.cells.row is None else influence[:, data.cells.row]
+    return influence if data.cells.row is None else jnp.stack([picked(x, data.cells.row) for x in influence])
 
 
 def _left_out(setup: Setup, data: Data, theta: Array, refit: Callable[[Objective, Array], Array]) -> Array:
@@ -69,7 +70,7 @@ def _scatter(setup: Setup, cells: Cells, values: Array, *, leave_one_out: bool) 
     size = totals(cells.count, stratum, setup.strata)
     weight = cells.count * (1 - 1 / jnp.maximum(size, 1))[stratum] if leave_one_out else cells.count
     values = jnp.where(cells.count > 0, values, 0.0)
-    squares = jnp.stack([times(values, weight * value) for value in values])
+    squares = jnp.stack([total(values * (weight * value)) for value in values])
     sums = jnp.stack([totals(weight * value, stratum, setup.strata) for value in values])
     mass = totals(weight, stratum, setup.strata)
     scatter = squares - jnp.stack([times(sums, each / jnp.where(mass > 0, mass, 1)) for each in sums])

@@ -8,8 +8,10 @@ from jaxrel.estimators.chen_mi import chen_mi
 from jaxrel.estimators.distance import distance
 from jaxrel.estimators.likelihood import ml, reml
 from jaxrel.estimators.setup import DISTANCES, Setup
-from jaxrel.numerics.calculus import Local, second_order, streamlined
+from jaxrel.numerics.calculus import Local, second_order
+from jaxrel.numerics.linalg import total
 from jaxrel.numerics.pytree import Array
+from jaxrel.numerics.streamline import streamlined
 from jaxrel.rows import Rows
 
 Objective = Callable[[Array], Local]
@@ -38,20 +40,19 @@ def objective(setup: Setup, rows: Rows) -> Objective:
         # A distance has the counts in its weights already.
         return values if setup.estimator in DISTANCES else jnp.where(rows.count > 0, rows.count * values, 0.0)
 
-    def total(values: Array) -> Array:
-        return jnp.sum(counted(values))
-
     def evaluate(theta: Array) -> Local:
         value, first, second = second_order(by_row, layout.coordinates(theta, whitened))
         own = range(0 if whitened is None else 1, len(first))
-        gradient = jnp.array([total(first[i]) for i in own], float)
-        hessian = jnp.array([[total(second[i][j]) for j in own] for i in own], float).reshape(2 * [len(own)])
+        gradient = jnp.array([total(counted(first[i])) for i in own], float)
+        sums = {(i, j): total(counted(second[i][j])) for i in own for j in own if i <= j}
+        hessian = jnp.array([sums[min(i, j), max(i, j)] for i in own for j in own], float)
+        hessian = hessian.reshape(len(own), len(own))
         if whitened is not None:
             cross = jnp.array([counted(second[0][j]) @ whitened for j in own], float)
             cross = cross.reshape(len(own), layout.coefficients)
             gradient = jnp.concatenate([counted(first[0]) @ whitened, gradient])
             hessian = jnp.block([[_gram(counted(second[0][0]), whitened), cross.T], [cross, hessian]])
-        return Local(theta, total(value), gradient, hessian)
+        return Local(theta, total(counted(value)), gradient, hessian)
 
     return evaluate
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from jaxrel.numerics.pytree import Array
@@ -60,6 +61,11 @@ def inverse(matrix: Array) -> Array:
 def times(matrix: Array, vector: Array) -> Array:
     """`matrix @ vector` as arithmetic that XLA fuses with its neighbours."""
     return jnp.sum(matrix * vector, axis=-1)
+
+
+def total(values: Array) -> Array:
+    """The sum over the last axis. XLA vectorises it only if it is not fused into a stacking that follows."""
+    return jax.lax.optimization_barrier(jnp.sum(values, axis=-1))
 
 
 def block_diagonal(blocks: list[Array]) -> Array:

@@ -12,7 +12,7 @@ from jaxrel.numerics.pytree import Array
 from jaxrel.solvers.solution import Solution, Status
 
 # Under vmap the slowest lane sets the cost, so `quick` gives up early and leaves the lane to `careful`.
-QUICK_STEPS = 8
+QUICK_STEPS = 11
 # Newton squares the error. After a step this short, in `theta` and in standard errors, about 1e-8 is left.
 QUICK_STEP, QUICK_GAIN = 1e-4, 1e-6
 
@@ -39,7 +39,7 @@ def _length(vector: Array) -> Array:
 
 
 def quick(evaluate: Callable[[Array], Local], start: Array) -> Solution:
-    """A few bounded steps with no line search. A caller that ignores the value does not pay for it."""
+    """A few bounded steps with no line search."""
 
     def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
         here = evaluate(state[0])
@@ -54,6 +54,11 @@ def quick(evaluate: Callable[[Array], Local], start: Array) -> Solution:
     )
     status = jnp.where(done, Status.CONVERGED, Status.NOT_CONVERGED).astype(jnp.int8)
     return Solution(theta, value, hessian, status, jnp.stack([theta, theta]))
+
+
+def without_value(evaluate: Callable[[Array], Local]) -> Callable[[Array], Local]:
+    """`quick` steers by derivatives alone, so a caller that ignores the value need not pay for it."""
+    return lambda theta: evaluate(theta)._replace(value=jnp.asarray(0.0))
 
 
 class _Search(NamedTuple):
