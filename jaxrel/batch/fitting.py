@@ -20,7 +20,7 @@ from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.parameters import Layout
 from jaxrel.rows import Data, Rows
-from jaxrel.solvers.newton import quick, without_value
+from jaxrel.solvers.newton import QUICK_STEP, QUICK_STEP_FOR_HESSIAN, quick, without_value
 from jaxrel.solvers.solution import Solution, Solver, Status
 
 # Optima whose values differ by less than this share are equally good.
@@ -119,13 +119,14 @@ class Refit:
     def __call__(self, index: Array, solver: Solver) -> Estimate:
         data = self.source.draw(self.setup, index)
         evaluate = objective(self.setup, data.rows)
+        last_step = QUICK_STEP_FOR_HESSIAN if self.with_cov else QUICK_STEP
         if solver is quick and self.tabulated:
-            found = tabulated.solve_tabulated(self.setup, data.rows, self.start)
+            found = tabulated.solve_tabulated(self.setup, data.rows, self.start, last_step)
         elif solver is quick:
-            exact = has_closed_form(self.setup, data.rows)
-            found = quick(
-                without_value(evaluate), least_squares(self.setup, data.rows) if exact else self.start
+            start = (
+                least_squares(self.setup, data.rows) if has_closed_form(self.setup, data.rows) else self.start
             )
+            found = quick(without_value(evaluate), start, last_step)
         else:
             found = solver(evaluate, self.start)
         estimate = _estimate(self.setup, data, found, solver, self.with_cov)

@@ -29,7 +29,7 @@ _ANGLES = np.pi * (np.arange(_NODES) + 0.5) / _NODES
 _TRANSFORM = np.cos(np.outer(_ANGLES, np.arange(_NODES))) * np.where(np.arange(_NODES) == 0, 1, 2) / _NODES
 
 
-def solve_tabulated(setup: Setup, rows: Rows, start: Array) -> Solution:
+def solve_tabulated(setup: Setup, rows: Rows, start: Array, last_step: float) -> Solution:
     layout, terms = setup.layout, ml(setup, centred(setup, rows))
     by_row = streamlined(lambda u: terms(layout.centred(u, None)), list(start))
     slopes = jax.vmap(lambda x: along(by_row, 0)([x])[1], out_axes=1)(
@@ -49,7 +49,7 @@ def solve_tabulated(setup: Setup, rows: Rows, start: Array) -> Solution:
         slope, curvature = jax.lax.optimization_barrier((slope, curvature))
         return Local(theta, jnp.zeros(()), slope[None], curvature[None, None])
 
-    found = quick(evaluate, start)
+    found = quick(evaluate, start, last_step)
     error = jnp.abs(coefficients[-1]) + jnp.abs(coefficients[-2])
     trusted = (jnp.abs(found.theta[0] - start[0]) < _HALF_WIDTH) & (error < _EXACT * found.hessian[0, 0])
     return found._replace(status=jnp.where(trusted, found.status, Status.NOT_CONVERGED).astype(jnp.int8))

@@ -15,6 +15,8 @@ from jaxrel.solvers.solution import Solution, Status
 QUICK_STEPS = 11
 # Newton squares the error. After a step this short, in `theta` and in standard errors, about 1e-8 is left.
 QUICK_STEP, QUICK_GAIN = 1e-4, 1e-6
+# The Hessian is that of the point before the last step, so a caller that needs it asks for a shorter one.
+QUICK_STEP_FOR_HESSIAN = 1e-8
 
 CAREFUL_STEPS = 400
 # Three Newton steps in a row that are this short reach rounding error, and show up a singular Hessian.
@@ -38,13 +40,13 @@ def _length(vector: Array) -> Array:
     return jnp.max(jnp.abs(vector), initial=0.0)
 
 
-def quick(evaluate: Callable[[Array], Local], start: Array) -> Solution:
+def quick(evaluate: Callable[[Array], Local], start: Array, last_step: float = QUICK_STEP) -> Solution:
     """A few bounded steps with no line search."""
 
     def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
         here = evaluate(state[0])
         move = descent(here.gradient, here.hessian, 1.0)
-        done = move.newton & (_length(move.step) < QUICK_STEP) & (move.gain < QUICK_GAIN)
+        done = move.newton & (_length(move.step) < last_step) & (move.gain < QUICK_GAIN)
         return here.theta + move.step, here.value - move.gain / 2, here.hessian, done, state[4] + 1
 
     theta, value, hessian, done, _ = jax.lax.while_loop(

@@ -105,7 +105,7 @@ class Cell:
         # A side with no plan is known, and is not estimated.
         estimated = tuple(each is not None or not any(own) for each in own)
         wanted = zip(truth.sides, own, held, estimated, strict=True)
-        self._sides = [self._side(*each) for *each, sampled in wanted if sampled]
+        self._sides = [self._side(side, plan, fixed) for side, plan, fixed, sampled in wanted if sampled]
         models = iter(side.model for side in self._sides)
         sides = [
             next(models) if sampled else side for side, sampled in zip(truth.sides, estimated, strict=True)
