@@ -117,3 +117,7 @@ _CLOSED_FORMS: dict[Family, Callable[[Params, Params], tuple[Array, Array]]] = {
     resolve("exponential"): _exponential,
     _POISSON_AILAMUJIA: _poisson_ailamujia,
 }
+
+
+def has_closed_form(stress: Family, strength: Family) -> bool:
+    return _is_gaussian(stress, strength) or (stress is strength and stress in _CLOSED_FORMS)
