@@ -1,0 +1,30 @@
+# Each target makes the virtual environment that it needs. Only Python 3.11+ and make are assumed.
+PYTHON ?= python3
+PIP = -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test check benchmark clean
+
+demo: .venv-demo/installed
+	.venv-demo/bin/python examples/demo.py
+
+test: check
+	.venv/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+check: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+benchmark: .venv-benchmark/installed
+	.venv-benchmark/bin/python -m experiments.benchmarks
+
+.venv/installed: EXTRAS = [dev]
+.venv-benchmark/installed: EXTRAS = [benchmark]
+%/installed: pyproject.toml
+	$(PYTHON) -m venv $*
+	$*/bin/python $(PIP) --editable ".$(EXTRAS)"
+	touch $@
+
+clean:
+	rm -rf .venv .venv-demo .venv-benchmark
