@@ -93,7 +93,7 @@ def _where(condition: Array, yes: Residual, no: Residual) -> Residual:
 def _product_limit(
     key: Array, low: Residual, high: Residual, ended: Array, running: Array
 ) -> tuple[Residual, Array]:
-    """The corners of the Kaplan-Meier estimate as (u, 1 - G). If the last unit is censored, it stops there."""
+    """The corners of the Kaplan-Meier estimate as (u, 1 - G). It stops at the last unit, if censored."""
     key = jnp.where(ended + running > 0, key, jnp.inf)
     # The last row of a tie speaks for all of it, so it must be a failure if there is one.
     key, _, order = jax.lax.sort((key, ended > 0, jnp.arange(len(key))), num_keys=2)
