@@ -1,9 +1,10 @@
 """A sample as the arrays that kernels read."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.custom_batching import custom_vmap
 
 from jaxrel.numerics.linalg import total
@@ -68,6 +69,18 @@ class Data(NamedTuple):
 
 # Up to here, comparing every element with every group beats XLA's scatter on a CPU.
 _DENSE_UP_TO = 1024
+
+
+def widened(data: Data, size: int) -> Data:
+    """Data [group, row] padded to at least `size` rows and cells, on the host."""
+
+    def widen(table: Any) -> Any:
+        width = table.count.shape[1]
+        index = np.arange(max(size, width))
+        wide = jax.tree.map(lambda column: column[:, np.minimum(index, width - 1)], table)
+        return wide._replace(count=wide.count * (index < width))
+
+    return Data(widen(data.rows), data.cells and widen(data.cells))
 
 
 def totals(values: Array, group: Array, groups: int) -> Array:

@@ -29,7 +29,7 @@ class Job(Protocol):
     def width(self) -> int:
         """Roughly the elements that one lane works on."""
 
-    def __call__(self, lane: Any, solver: Any) -> Any: ...
+    def __call__(self, lane: Any, solver: Any, /) -> Any: ...
 
 
 def resident() -> Any:

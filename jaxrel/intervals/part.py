@@ -9,8 +9,11 @@ from jaxrel.batch.fitting import Estimate, FirstEstimate, FirstFit
 from jaxrel.batch.passes import solve_far
 from jaxrel.estimators.setup import Setup
 from jaxrel.plans import Schedule
-from jaxrel.rows import Data
+from jaxrel.rows import Data, widened
 from jaxrel.solvers.solution import Status
+
+# A lone fit of up to this many rows takes no time to speak of, so all such fits share compiled code.
+SMALL = 128
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,9 @@ class Part:
 
     @classmethod
     def fit(cls, setup: Setup, data: Data, simulator: Simulator | None) -> "Part":
-        found = solve_far(FirstFit(setup, data), np.arange(len(data.rows.count)), None)
+        groups, size = data.rows.count.shape
+        padded = widened(data, SMALL) if groups == 1 and size < SMALL else data
+        found = solve_far(FirstFit(setup, padded), np.arange(groups), None)
         return cls.of(setup, data, found, simulator)
 
     @classmethod
