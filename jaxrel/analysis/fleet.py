@@ -186,7 +186,7 @@ class _Fleet:
 
 def _whitening(layout: Layout, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """Each group's own basis, as `Layout.of` would give it, and whether the group has one."""
-    assert layout.basis is not None
+    assert layout.basis is not None and rows.design is not None
     held, size = rows.count > 0, layout.coefficients
     moving = np.eye(len(layout.basis))[:, layout.basis.any(axis=1)]
     design = (rows.design @ moving) * (held / np.sqrt(held.sum(axis=1, keepdims=True)))[..., None]
@@ -199,7 +199,7 @@ def _whitening(layout: Layout, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
 def _parameters(part: Part) -> dict[str, np.ndarray]:
     """Each parameter and its standard error, for every group."""
     layout, theta, cov = part.setup.layout, part.estimate.theta, np.asarray(part.estimate.cov)
-    family, size, columns = layout.family, layout.coefficients, {}
+    family, size, columns = layout.family, layout.coefficients, dict[str, np.ndarray]()
     for name, value in layout.fixed.items():
         columns |= {name: value, f"{name}_se": np.zeros(len(theta))}
     if layout.columns is not None:

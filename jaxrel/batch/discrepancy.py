@@ -61,7 +61,7 @@ class Discrepancy:
             zero if kind is None else kind for kind in (rows.failed, rows.survived, rows.left, rows.between)
         )
         ended, running = rows.count * (failed + left + between), rows.count * survived
-        end = rows.time if rows.between is None else jnp.where(between > 0, rows.upper, rows.time)
+        end = rows.time if rows.upper is None else jnp.where(between > 0, rows.upper, rows.time)
         low = high = self._residual(theta, rows, end)
         discrete = self.setup.layout.family.discrete
         if discrete or rows.between is not None:
@@ -80,7 +80,7 @@ class Discrepancy:
         if rows.late is not None:
             since = jnp.minimum(u.log_sf - family.log_sf(rows.entry, p), 0.0)
             u = _where(rows.late > 0, Residual(log1mexp(-since), since), u)
-        if self.by_rank and rows.rank is not None:
+        if self.by_rank and rows.rank is not None and rows.set_size is not None:
             ranks = jnp.stack([rows.rank, rows.set_size + 1 - rows.rank])
             u = Residual(*jnp.log(betainc(ranks, ranks[::-1], jnp.exp(jnp.stack(u)))))
         return u

@@ -1,6 +1,7 @@
 """The distribution that a sample shows by itself: Kaplan-Meier's estimate, or Turnbull's."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,10 +44,10 @@ def empirical(sample: Sample, after: float = -np.inf) -> Empirical:
     ended, exact = upper < np.inf, lower == upper
     starts, ends = _innermost(lower, upper, entry)
     # Each row's failure lies in the cells from `first` up to `beyond`.
-    first = np.where(exact, np.searchsorted(ends, lower, "left"), np.searchsorted(ends, lower, "right"))
-    beyond, size = np.searchsorted(ends, upper, "right"), len(ends)
+    first: Any = np.where(exact, np.searchsorted(ends, lower, "left"), np.searchsorted(ends, lower, "right"))
+    beyond, size = np.asarray(np.searchsorted(ends, upper, "right")), len(ends)
 
-    def so_far(cell: np.ndarray, units: np.ndarray) -> np.ndarray:
+    def so_far(cell: Any, units: np.ndarray) -> np.ndarray:
         return np.cumsum(np.bincount(cell, units, size + 1))[:size]
 
     watched = so_far(np.searchsorted(ends, entry, "right"), count) - so_far(first, count * ~ended)

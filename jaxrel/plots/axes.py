@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 else:
     Axes = Any
 
-BAND = {"alpha": 0.18, "linewidth": 0}
+BAND: dict[str, Any] = {"alpha": 0.18, "linewidth": 0}
 GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 1}
 MARKERS = "osD^vP<X>"
 # Paper is tabulated at these normal scores, which reach to 1e-15 in each tail.

@@ -103,7 +103,7 @@ def life_stress(
         x = values = (np.geomspace if scale == "log" else np.linspace)(ends.min(), ends.max(), POINTS)
         places = column
     others = [name for name in formula.variables if name != stress]
-    lines = conditions(sample, others)
+    lines: list[tuple[dict[str, Any], Any]] = conditions(sample, others)
     if len(lines) > MOST_LINES:
         lines = [
             ({name: at[name] for name in others} or lines[0][0] if at else lines[len(lines) // 2][0], None)
@@ -163,9 +163,10 @@ def _lives(
             ax.vlines(x, median.lower, median.upper, color=colour, alpha=0.25, linewidth=14, label=label)
         else:
             ax.fill_between(x, median.lower, median.upper, color=colour, label=label, **BAND)
+    dashed: dict[str, Any] = {"linestyle": "--"}
     for share, label in ((0.1, "B10 and B90"), (0.9, "")) if alone else ():
         life = curve.quantile(share, len(x), None).value
-        ax.plot(x, life, color=colour, linewidth=1, label=label, **({"linestyle": "--"} | style))
+        ax.plot(x, life, color=colour, linewidth=1, label=label, **(style or dashed))
     return colour
 
 
