@@ -12,11 +12,13 @@ from jaxrel.batch.identity import identify
 from jaxrel.batch.workers import device
 
 # Chunks are small, so XLA does best with wide vectors and plain fused sums: no library call, no tree of
-# partial sums, no splitting over threads, and optimisation barriers left where they were put.
+# partial sums, no splitting over threads, and optimisation barriers left where they were put, which the
+# pass that compiles a small loop whole cannot handle.
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander,cpu-parallel-task-assigner",
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner,"
+    "cse_barrier_expander,small-while-loop-hoisting",
 }
 # Unoptimised code compiles in a quarter of the time, which outweighs the few calls of one command.
 _HASTY_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
@@ -51,10 +53,17 @@ def favour_start_up() -> None:
 
 
 def call(
-    function: Callable[..., Any], settings: tuple[Hashable, ...], *arguments: Any, brief: bool = False
+    function: Callable[..., Any],
+    settings: tuple[Hashable, ...],
+    *arguments: Any,
+    brief: bool = False,
+    lone: bool = False,
 ) -> Any:
-    """`function(*settings, *arguments)`, compiled for the arguments' shapes and this thread's device."""
-    hasty = brief and _hasty.is_set()
+    """`function(*settings, *arguments)`, compiled for the arguments' shapes and this thread's device.
+
+    A `lone` kernel works on one small sample, for milliseconds, so it is always compiled in haste.
+    """
+    hasty = lone or (brief and _hasty.is_set())
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     slot = _slot((function, settings, structure, shapes, device(), hasty))
@@ -75,7 +84,9 @@ def _compile(function: Callable[..., Any], structure: Any, leaves: list[Any], op
     try:
         return lowered.compile(options)
     except jax.errors.JaxRuntimeError:
-        return lowered.compile({name: value for name, value in options.items() if _is_known(name, value)})
+        # Another XLA may not know an option, or may need one of the passes.
+        plain = {name: value for name, value in options.items() if name != "xla_disable_hlo_passes"}
+        return lowered.compile({name: value for name, value in plain.items() if _is_known(name, value)})
 
 
 @cache

@@ -108,12 +108,13 @@ def _run(job: Job, groups: np.ndarray, lanes: Any, solver: Any) -> Any:
     worth_sharing = chunks * chunk * job.width >= 4 * CHUNK_ELEMENTS[_platform()]
     stride = min(room, -(-chunks // workers.lanes_open())) if worth_sharing else room
     brief = chunks * chunk <= _BRIEF_LANES and job.width <= _BRIEF_WIDTH
+    lone = chunk == count == 1 and job.width <= _BRIEF_WIDTH
 
     def run(first: int) -> Any:
         real = min(stride, chunks - first)
         inputs = jax.tree.map(lambda x: _padded(x[first : first + real], room, 0), (groups, lanes))
         if xp is np:
-            results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real), brief=brief)
+            results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real), brief=brief, lone=lone)
             return jax.tree.map(lambda x: np.asarray(x)[:real], results)
         inputs = jax.device_put(inputs, workers.device())
         results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real))

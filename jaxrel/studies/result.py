@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -61,7 +60,9 @@ class Study:
 
     def plot(self, *arguments: Any, **options: Any) -> Any:
         """Draws the scores. See `jaxrel.plots.study`."""
-        return import_module("jaxrel.plots").study(self.table, *arguments, **options)
+        from jaxrel import plots
+
+        return plots.study(self.table, *arguments, **options)
 
     def __repr__(self) -> str:
         text = self._brief().to_string(
