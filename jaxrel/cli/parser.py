@@ -187,7 +187,9 @@ def _questions(parser: Any) -> None:
     group.add_argument("--goodness", action="store_true", help="test the goodness of fit")
     _intervals(parser)
     _plot(parser, "the fit")
-    parser.add_argument("--plot-kind", metavar="KIND", help="which plot, such as probability or survival")
+    parser.add_argument(
+        "--plot-kind", metavar="KIND", help="probability, survival, hazard, cdf, life-stress, ..."
+    )
 
 
 def _intervals(parser: Any) -> None:
