@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import platform
+import sys
 import tempfile
 import threading
 import time
@@ -74,12 +75,13 @@ class Run:
         stop = threading.Event()
 
         def save(finished: bool) -> None:
-            seconds = {
+            used = {
                 "wall_seconds": round(time.perf_counter() - wall, 1),
                 "cpu_seconds": round(time.process_time() - cpu, 1),
+                "peak_memory_mib": max(_peak_memory_mib(), before.get("peak_memory_mib", 0)),
             }
             draft = path.with_suffix(".draft")
-            record = {"study": name, **seconds, "finished": finished, **_machine(), "note": self.note or None}
+            record = {"study": name, **used, "finished": finished, **_machine(), "note": self.note or None}
             draft.write_text(json.dumps(record))
             draft.replace(path)
 
@@ -103,6 +105,16 @@ def _corner(cell: Cell) -> Cell:
     """Few draws, and few estimators and methods, as compiling those takes most of a quick run's time."""
     methods = [method for method in cell.get("methods", []) if method in QUICK_METHODS]
     return cell | QUICK | {"estimators": cell.get("estimators", ["ml"])[:1], "methods": methods}
+
+
+def _peak_memory_mib() -> int:
+    """The most that this process has held resident so far."""
+    if sys.platform == "win32":
+        return round(psutil.Process().memory_info().peak_wset / 2**20)
+    import resource
+
+    per_mib = 2**20 if sys.platform == "darwin" else 2**10
+    return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mib)
 
 
 def _machine() -> dict[str, Any]:
