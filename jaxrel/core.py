@@ -187,7 +187,7 @@ def _bound(family: Family, formula: str | Formula | None, covariates: Mapping[st
 
 
 def _require_x64() -> None:
-    if not jax.config.jax_enable_x64:
+    if not jax.enable_x64.value:
         raise JaxrelError(
             'jaxrel.core needs float64. Call jax.config.update("jax_enable_x64", True) first, '
             "or work inside `with jax.enable_x64(True):`."

@@ -59,7 +59,7 @@ def _from_data(sample: Sample, layout: Layout) -> str:
         return "every count is 0, so a smaller mean always fits better."
     edge = 0 if layout.family.support == "positive" else -np.inf
     if (rows.lower <= (edge if rows.entry is None else np.maximum(rows.entry, edge))).all():
-        return "every unit had failed when first inspected, so a shorter life always fits better. Inspect earlier."
+        return "every unit had failed when first inspected, so a shorter life always fits better."
     if layout.size > 1 and len(layout.free) == len(layout.domains) and rows.lower.max() <= rows.upper.min():
         return (
             f"all failures could be at one time, {rows.upper.min():g}, and no unit is known to have outlived "
@@ -80,6 +80,6 @@ def _running(layout: Layout, path: np.ndarray) -> str:
             else f"to {end:g}"
         )
         for (name, domain), move in zip(layout.domains.items(), moves, strict=True)
-        if abs(move) > _RUNNING * np.nanmax(np.abs(moves))
+        if abs(move) > _RUNNING * min(np.nanmax(np.abs(moves)), 1.0)
     ]
     return " and ".join(phrases) or "the parameters leave the range of floating point"

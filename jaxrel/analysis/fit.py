@@ -196,7 +196,7 @@ class Fit:
             None if self.formula is None else self.formula.matrix(self.sample.covariates, len(self.sample))
         )
         rows = tidy(per_group(rows_of(self.sample, self.family, design), 1)).rows
-        setup = replace(self._part.setup, estimator="ml", ties="mid", inspections=None)
+        setup = replace(self._part.setup, estimator="ml", distance=None, ties="mid", inspections=None)
         return float(log_likelihood(setup, rows, self._part.estimate.theta)[0])
 
     @property

@@ -147,7 +147,7 @@ class _Fleet:
             members, setup, rows = take((members, setup, rows), identified)
             if len(members) == 0:
                 return
-        part = Part.fit(setup, tidy(rows, pool=setup.estimator in DISTANCES), None)
+        part = Part.fit(setup, tidy(rows, pool=setup.estimator == "distance"), None)
         converged = part.estimate.status == Status.CONVERGED
         with np.errstate(all="ignore"):
             found = _parameters(part) | self._measured(part, rows)

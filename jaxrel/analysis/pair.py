@@ -45,6 +45,10 @@ def stress_strength(
     return StressStrength(stress, strength, _conditions(at, [_variables(stress), _variables(strength)]))
 
 
+def _model(side: Fit | Model) -> Model:
+    return side.model if isinstance(side, Fit) else side
+
+
 def _variables(side: Fit | Model) -> tuple[str, ...]:
     formula = side.formula
     return (
@@ -97,9 +101,7 @@ class StressStrength:
     def target(self, kind: str = "reliability", estimated: tuple[bool, ...] | None = None) -> Target:
         """`estimated` says which sides have a part; as a rule, those that are fits."""
         estimated = estimated or tuple(isinstance(side, Fit) for side in self.sides)
-        models = [
-            getattr(side, "model", side).bound(at) for side, at in zip(self.sides, self.at, strict=True)
-        ]
+        models = [_model(side).bound(at) for side, at in zip(self.sides, self.at, strict=True)]
         known = tuple(None if free else layout for (layout, _), free in zip(models, estimated, strict=True))
         designs = tuple(design_at(formula, at) for (_, formula), at in zip(models, self.at, strict=True))
         closed = has_closed_form(self.stress.family, self.strength.family)
@@ -108,9 +110,7 @@ class StressStrength:
         )
 
     def _value(self, kind: str) -> float:
-        layouts = [
-            getattr(side, "model", side).bound(at)[0] for side, at in zip(self.sides, self.at, strict=True)
-        ]
+        layouts = [_model(side).bound(at)[0] for side, at in zip(self.sides, self.at, strict=True)]
         value = true_value(self.target(kind, (True, True)), layouts)
         if value != value:
             raise ConvergenceError("P(stress < strength) cannot be computed to full accuracy for this pair.")

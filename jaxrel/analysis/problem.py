@@ -72,7 +72,8 @@ def set_up(layout: Layout, estimator: str, ties: str, rows: Rows, plan: plans.Pl
         inspections = np.pad(times, (0, padded_size(len(times)) - len(times)), mode="edge")
     return Setup(
         layout,
-        estimator,
+        "distance" if estimator in DISTANCES else estimator,
+        DISTANCES.index(estimator) if estimator in DISTANCES else None,
         ties if estimator in DISTANCES else "mid",
         strata=1 if rows.stratum is None else int(rows.stratum.max()) + 1,
         largest_set=1 if rows.set_size is None else int(rows.set_size.max()),
@@ -111,7 +112,7 @@ def _balanced(rows: Rows) -> bool:
 
 
 def check_resampling(estimator: str, ties: str, resampling: str) -> None:
-    if estimator in DISTANCES and ties == "ordinal" and resampling == "weights":
+    if estimator in (*DISTANCES, "distance") and ties == "ordinal" and resampling == "weights":
         raise DataError(
             'Ordinal ties number whole units, so they take no weights: use resampling="cases" or ties="mid".'
         )

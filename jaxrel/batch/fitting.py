@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.batch import tabulated, workers
-from jaxrel.batch.lanes import across, take
+from jaxrel.batch.lanes import take
+from jaxrel.batch.matching import matches
 from jaxrel.batch.passes import solve_across, solve_near
 from jaxrel.batch.sources import Cases, Source, Weights
 from jaxrel.estimators.covariance import covariance
@@ -16,7 +17,6 @@ from jaxrel.estimators.least_squares import has_closed_form, least_squares
 from jaxrel.estimators.objective import Objective, objective
 from jaxrel.estimators.setup import Setup
 from jaxrel.estimators.starts import starts
-from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.parameters import Layout
 from jaxrel.rows import Data, Rows
@@ -130,33 +130,11 @@ class Refit:
         else:
             found = solver(evaluate, self.start)
         estimate = _estimate(self.setup, data, found, solver, self.with_cov)
-        if self.with_cov and self.setup.ties == "ordinal" and solver is quick:
+        if estimate.cov is not None and self.setup.ties == "ordinal" and solver is quick:
             unfinished = jnp.isnan(jnp.sum(estimate.cov))
             estimate = estimate._replace(status=jnp.where(unfinished, Status.NOT_CONVERGED, estimate.status))
         score = evaluate(self.start).gradient if self.with_score else None
         return estimate._replace(status=estimate.status.astype(jnp.int8), score=score)
-
-
-@pytree
-class _Fingerprint:
-    """A 64-bit sum over a resample's units that depends on their values alone."""
-
-    setup: Setup
-    source: Source
-
-    @property
-    def width(self) -> int:
-        return self.source.width
-
-    def __call__(self, index: Array, solver: None) -> Array:
-        rows, cells = self.source.draw(self.setup, index)
-        mark = np.uint64(0)
-        for column in rows._replace(count=None):
-            if column is not None:
-                mark = streams.child(mark, jax.lax.bitcast_convert_type(column.astype(float), jnp.uint64))
-        if cells is not None and cells.row is not None:
-            mark = streams.child(mark[cells.row], cells.stratum)
-        return jnp.sum(mark * (rows if cells is None else cells).count.astype(jnp.uint64))
 
 
 def refit(job: Refit, count: int) -> Estimate:
@@ -166,14 +144,10 @@ def refit(job: Refit, count: int) -> Estimate:
     many = groups * count >= _WORTH_MATCHING and workers.on_cpu()
     tabulate = many and _may_tabulate(job)
     if many and _may_repeat(job):
-        import pandas as pd
-
-        kind, kinds = pd.factorize(across(_Fingerprint(job.setup, job.source), lanes).ravel())
-        if len(kinds) < (_DISTINCT_IF_TABULATED if tabulate else _DISTINCT) * len(kind):
-            example = np.empty(len(kinds), np.int64)
-            example[kind] = np.arange(len(kind))
+        which, example = matches(job.setup, job.source, lanes)
+        if len(example) < (_DISTINCT_IF_TABULATED if tabulate else _DISTINCT) * which.size:
             found = _trimmed(solve_near(job, example // count, (example % count).astype(np.int32)))
-            return jax.tree.map(lambda x: x.take(kind.reshape(groups, count), axis=0), found)
+            return jax.tree.map(lambda x: x.take(which, axis=0), found)
     return _trimmed(solve_across(replace(job, tabulated=tabulate), lanes))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxrel import plans
 from jaxrel.estimators.distance import pooled
-from jaxrel.estimators.setup import DISTANCES, Setup
+from jaxrel.estimators.setup import Setup
 from jaxrel.numerics import elementary, streams
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.numerics.streamline import computed
@@ -153,7 +153,7 @@ class Parametric(Source):
         rows = computed(
             lambda: plans.simulate(self.schedule, layout.family, partial(layout.at, self.theta), key)
         )
-        return pooled(rows) if setup.estimator in DISTANCES else Data(rows)
+        return pooled(rows) if setup.estimator == "distance" else Data(rows)
 
 
 @pytree

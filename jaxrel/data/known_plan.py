@@ -170,7 +170,7 @@ def _mismatch(plan: plans.Plan, sample: Sample, family: Family) -> str:
             zip(*plan.ranks(), strict=True)
         )
         return "" if same else "their ranks and set sizes differ"
-    if sample.rank is not None and (sample.set_size > 1).any():
+    if sample.set_size is not None and (sample.set_size > 1).any():
         return "the sample is ranked"
     if isinstance(plan, plans.Inspections):
         ends = np.concatenate([sample.lower, sample.upper])

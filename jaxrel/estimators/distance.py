@@ -7,7 +7,7 @@ position p and the weight w are functions of the counts, so they follow every re
 import jax.numpy as jnp
 from jax.scipy.special import digamma
 
-from jaxrel.estimators.setup import Setup, Terms
+from jaxrel.estimators.setup import DISTANCES, Setup, Terms
 from jaxrel.families.family import Params
 from jaxrel.numerics.pytree import Array
 from jaxrel.rows import Cells, Data, Rows, totals
@@ -35,17 +35,19 @@ def targets(setup: Setup, rows: Rows) -> tuple[Array, Array]:
     n = jnp.sum(rows.count)
     before, step = _ranks(rows, failures, n)
     rank = before + step * (failures + 1) / 2
-    if setup.estimator == "cvm":
-        return failures, (2 * rank - 1) / (2 * n)
-    if setup.estimator == "ls":
-        return failures, rank / (n + 1)
+    weighted, cvm = (setup.distance == DISTANCES.index(name) for name in ("wls", "cvm"))
+    position = jnp.where(cvm, rank - 0.5, rank) * (1 / jnp.where(cvm, n, n + 1))
     if setup.ties == "mid":
-        return failures * (n + 1) ** 2 * (n + 2) / (rank * (n + 1 - rank)), rank / (n + 1)
+        return failures * jnp.where(weighted, (n + 1) ** 2 * (n + 2) / (rank * (n + 1 - rank)), 1.0), position
     # Tied failures keep their own ranks r. As w = (n+1)(n+2)(1/r + 1/(n+1-r)), their sums are harmonic.
     low, high = before / step + 1, (n + 1 - before) / step
-    rising, falling = digamma(low + failures) - digamma(low), digamma(high) - digamma(high - failures)
-    both = jnp.where(failures > 0, rising + falling, 1.0)
-    return jnp.where(failures > 0, (n + 1) * (n + 2) * both / step, 0.0), falling / both
+    ends = digamma(jnp.stack([low + failures, low, high, high - failures]))
+    rising, falling = ends[0] - ends[1], ends[2] - ends[3]
+    weighted &= failures > 0
+    return (
+        jnp.where(weighted, (n + 1) * (n + 2) * (rising + falling) / step, failures),
+        jnp.where(weighted, falling / jnp.where(weighted, rising + falling, 1.0), position),
+    )
 
 
 def _ranks(rows: Rows, failures: Array, n: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxrel.estimators.chen_mi import chen_mi
 from jaxrel.estimators.distance import distance
 from jaxrel.estimators.likelihood import ml, reml
-from jaxrel.estimators.setup import DISTANCES, Setup
+from jaxrel.estimators.setup import Setup
 from jaxrel.numerics.calculus import Local, second_order
 from jaxrel.numerics.linalg import total
 from jaxrel.numerics.pytree import Array
@@ -16,7 +16,7 @@ from jaxrel.rows import Rows
 
 Objective = Callable[[Array], Local]
 
-_TERMS = {"ml": ml, "reml": reml, "chen-mi": chen_mi} | dict.fromkeys(DISTANCES, distance)
+_TERMS = {"ml": ml, "reml": reml, "chen-mi": chen_mi, "distance": distance}
 
 
 def centred(setup: Setup, rows: Rows) -> Rows:
@@ -38,7 +38,9 @@ def objective(setup: Setup, rows: Rows) -> Objective:
 
     def counted(values: Array) -> Array:
         # A distance has the counts in its weights already.
-        return values if setup.estimator in DISTANCES else jnp.where(rows.count > 0, rows.count * values, 0.0)
+        return (
+            values if setup.estimator == "distance" else jnp.where(rows.count > 0, rows.count * values, 0.0)
+        )
 
     def evaluate(theta: Array) -> Local:
         value, first, second = second_order(by_row, layout.coordinates(theta, whitened))

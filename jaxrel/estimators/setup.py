@@ -17,7 +17,9 @@ ESTIMATORS = ("ml", *DISTANCES, "reml", "chen-mi")
 @pytree
 class Setup:
     layout: Layout
+    # The three distances share compiled code as "distance"; `distance` is the place of one in DISTANCES.
     estimator: str = static(default="ml")
+    distance: Array | None = None
     ties: str = static(default="mid")
     # Bounds on the rows' `stratum` and `set_size`.
     strata: int = static(default=1)
