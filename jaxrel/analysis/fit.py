@@ -117,7 +117,7 @@ class Reparameterised:
         se = np.sqrt(np.diag(self.cov))
         if not se.all() or np.linalg.cond(correlation := self.cov.to_numpy() / se / se[:, None]) > 1e13:
             raise DataError(
-                f"{', '.join(self.params)} are not independent parameters, so they have no information matrix."
+                f"{', '.join(self.params)} depend on each other, so they have no information matrix."
             )
         return pd.DataFrame(np.linalg.inv(correlation) / se / se[:, None], self.cov.index, self.cov.columns)
 

@@ -64,7 +64,10 @@ def pair_report(pair: StressStrength, intervals: pd.DataFrame | None = None) -> 
         else:
             models.append([f"{name}: {side!r}, taken as known.", *condition])
     try:
-        answer = [_reliability(pair), _quantities(rows + _complements(pair, rows))]
+        answer: list[Table | Sequence[str]] = [
+            _reliability(pair),
+            _quantities(rows + _complements(pair, rows)),
+        ]
     except ConvergenceError as error:
         answer = [[str(error)]]
     return Report([read, *answer, *models, _notes(rows, pair.doubt)])

@@ -1,5 +1,7 @@
 """Intervals and bootstraps as users see them, and the one way that fits and pairs get them."""
 
+import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -12,7 +14,7 @@ import pandas as pd
 from jaxrel.analysis.problem import check_resampling
 from jaxrel.batch.measuring import measure
 from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning
-from jaxrel.intervals.methods import WITHOUT_RESAMPLES, answers, as_names
+from jaxrel.intervals.methods import BY_LIKELIHOOD, WITHOUT_RESAMPLES, Answer, answers, as_names, choose
 from jaxrel.intervals.part import Part
 from jaxrel.intervals.request import Request
 from jaxrel.intervals.resampler import Resampler
@@ -21,6 +23,7 @@ from jaxrel.quantities.target import Target
 
 # Above this share of refits with no value, the rest may not speak for them.
 FAILED_SHARE = 0.01
+_TRY_WEIGHTS = ' With resampling="weights" no resample lacks failures.'
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,7 @@ class Interval:
     def __str__(self) -> str:
         limits = f"{100 * self.level:g}% {self.method} interval {self.lower:.6g} to {self.upper:.6g}"
         failed = f" ({self.failed} refits had no value)" if self.failed else ""
-        return f"{self.quantity} = {self.estimate:.6g}, {limits}{failed}" + "".join(
-            f"\n{n}" for n in self.notes
-        )
+        return "\n".join([f"{self.quantity} = {self.estimate:.6g}, {limits}{failed}", *self.notes])
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
@@ -75,32 +76,39 @@ def intervals(
     """`doubt` is a note for every interval but a calibrated one."""
     if not (methods := as_names(methods)):
         raise DataError("Name at least one interval method.")
-    if any(method not in WITHOUT_RESAMPLES for method in methods):
+    estimators = [part.setup.estimator for part in parts]
+    chosen = {choose(method, target, estimators) for method in methods for target in targets}
+    if chosen - {*WITHOUT_RESAMPLES, *BY_LIKELIHOOD}:
         _check_resampling(parts, request)
-    results = []
-    for target, (estimate, found) in zip(
-        targets, answers(parts, targets, methods, request, keys_for(request)), strict=True
-    ):
-        if not np.isfinite(estimate[0]):
-            raise DataError(
-                f"{target.name} is {estimate[0]} at the fitted parameters, or outside its stated range, so it has no interval."
-            )
-        for method, lower, upper, failed, notes in found:
-            if np.isnan(lower[0]) and not notes:
-                raise ConvergenceError(
-                    f"The {method} interval of {target.name} could not be found. Try another method."
-                )
-            if np.isnan(lower[0]):
-                warnings.warn(
-                    f"{target.name} has no {method} interval. {' '.join(notes)}", JaxrelWarning, stacklevel=3
-                )
-            warn_of_failed(int(failed[0]), request.resamples if method != "jackknife" else 0)
-            notes += (doubt,) if doubt and method != "calibrated" else ()
-            numbers = float(estimate[0]), float(lower[0]), float(upper[0])
-            results.append(
-                Interval(target.name, method, request.level, *numbers, request.side, int(failed[0]), notes)
-            )
-    return results
+    answered = answers(parts, targets, methods, request, keys_for(request))
+    return [
+        _interval(target, float(estimate[0]), answer, request, doubt)
+        for target, (estimate, found) in zip(targets, answered, strict=True)
+        for answer in found
+    ]
+
+
+def _interval(target: Target, estimate: float, answer: Answer, request: Request, doubt: str) -> Interval:
+    name, method, notes, failed = target.name, answer.method, answer.notes, int(answer.failed[0])
+    lower, upper = float(answer.lower[0]), float(answer.upper[0])
+    if not np.isfinite(estimate):
+        raise DataError(
+            f"{name} is {estimate} at the fitted parameters, or outside its stated range, "
+            "so it has no interval."
+        )
+    if np.isnan(lower) and not notes:
+        raise ConvergenceError(f"The {method} interval of {name} could not be found. Try another method.")
+    if np.isnan(lower):
+        _warn(f"{name} has no {method} interval. {' '.join(notes)}")
+    if method == "jackknife":
+        warn_of_failed(failed, 0, advice="")
+    elif method == "calibrated" or request.resampling == "weights":
+        warn_of_failed(failed, request.resamples, advice="")
+    else:
+        warn_of_failed(failed, request.resamples)
+    if doubt and method != "calibrated":
+        notes += (doubt,)
+    return Interval(name, method, request.level, estimate, lower, upper, request.side, failed, notes)
 
 
 def _check_resampling(parts: Sequence[Part], request: Request) -> None:
@@ -108,18 +116,23 @@ def _check_resampling(parts: Sequence[Part], request: Request) -> None:
         check_resampling(part.setup.estimator, part.setup.ties, kind)
 
 
-def warn_of_failed(failed: int, of: int) -> None:
+def warn_of_failed(failed: int, of: int, advice: str = _TRY_WEIGHTS) -> None:
+    """With `of` at 0, a single failure is worth a warning."""
     if failed > FAILED_SHARE * of:
         share = f" of {of:,}" if of else ""
-        text = f"{failed:,}{share} refits failed to give a value, and the result rests on the others."
-        warnings.warn(
-            text + ' With resampling="weights" no resample lacks failures.', JaxrelWarning, stacklevel=4
-        )
+        _warn(f"{failed:,}{share} refits failed to give a value, and the result rests on the others.{advice}")
+
+
+def _warn(text: str) -> None:
+    """Points at the caller's own line, however deep in the package this was reached."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
+    depth = next((i for i, name in enumerate(modules, 1) if name.partition(".")[0] != "jaxrel"), 1)
+    warnings.warn(text, JaxrelWarning, stacklevel=depth)
 
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """`params` has a row for each resample: NaN where it has no value, and the limit where it is on the boundary."""
+    """`params` has a row for each resample: NaN where it has no value, and its limit on the boundary."""
 
     params: pd.DataFrame
     # For each resample, a member of `jaxrel.core.Status`.

@@ -94,11 +94,8 @@ def zero_failure_bound(
     bound, longer = measure(
         target, [setup.layout], [lives], linked=False, groups=np.zeros(2, int)
     ).value.tolist()
-    lower = longer >= bound
-    edge = target.range.highest if lower else target.range.lowest
-    limits = (bound, edge) if lower else (edge, bound)
+    side, edge = ("lower", target.range.highest) if longer >= bound else ("upper", target.range.lowest)
+    lower, upper = sorted([bound, edge])
     result = Bound(bound)
-    result.interval = Interval(
-        target.name, "zero-failure", level, edge, *limits, "lower" if lower else "upper", 0, ()
-    )
+    result.interval = Interval(target.name, "zero-failure", level, edge, lower, upper, side, 0, ())
     return result

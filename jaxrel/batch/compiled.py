@@ -72,7 +72,7 @@ def call(
             options = _CPU_OPTIONS | _HASTY_OPTIONS if hasty else _CPU_OPTIONS
             build = partial(_compile, partial(function, *settings), structure, leaves, options)
             types = [str(jax.typeof(leaf)) for leaf in leaves] if _stores else None
-            name = types and identify(function, settings, structure, types, hasty, jax.config.jax_enable_x64)
+            name = types and identify(function, settings, structure, types, hasty, jax.enable_x64.value)
             slot.kernel = _stores[0].fetch(name, build) if name else build()
     return slot.kernel(*leaves)
 

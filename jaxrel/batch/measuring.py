@@ -1,6 +1,6 @@
 """The job that turns estimates into a quantity and its standard error."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
@@ -12,7 +12,7 @@ from jaxrel.batch.lanes import across, each, per_group
 from jaxrel.numerics.linalg import block_diagonal, times
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.parameters import Layout
-from jaxrel.quantities.limits import limit
+from jaxrel.quantities.limits import contested, limit
 from jaxrel.quantities.target import Function, Target
 from jaxrel.solvers.constrained import value_and_gradient
 
@@ -42,21 +42,39 @@ class Measure:
         se = gradient = None
         if all(each.cov is not None for each in estimates):
             value, gradient = value_and_gradient(quantity, theta)
-            unit = jnp.max(jnp.abs(gradient), initial=0.0)
-            slope = gradient / jnp.where(unit > 0, unit, 1.0)
-            variance = jnp.sum(slope * times(block_diagonal([each.cov for each in estimates]), slope))
-            se = unit * jnp.sqrt(jnp.maximum(variance, 0.0))
+            se = _delta_method(gradient, block_diagonal([each.cov for each in estimates]))
         else:
             value = quantity(theta)
         if any(each.trail is not None for each in estimates):
-            trails = [jnp.stack(2 * [each.theta]) if each.trail is None else each.trail for each in estimates]
-            trail = jnp.concatenate(trails, axis=1)
-            values = jnp.stack([value, *map(jax.jit(quantity), trail)])
-            value = limit(values, jnp.concatenate([theta[None], trail]), self.edges)
+            value = self._limit(jax.jit(quantity), value, estimates)
         value = jnp.where(jnp.isnan(jnp.sum(theta)), jnp.nan, value)
         if se is not None:
             se = jnp.where((value == self.edges[0]) | (value == self.edges[1]), 0.0, se)
         return Measured(value, se, gradient if self.with_gradient else None)
+
+    def _limit(
+        self, quantity: Callable[[Array], Array], value: Array, estimates: Sequence[Estimate]
+    ) -> Array:
+        """The quantity's limit along the estimates' trails, or NaN if it has none."""
+        paths = [
+            jnp.stack(3 * [each.theta]) if each.trail is None else jnp.vstack([each.theta, each.trail])
+            for each in estimates
+        ]
+        path = jnp.concatenate(paths, axis=1)
+        values = jnp.stack([value, quantity(path[1]), quantity(path[2])])
+        found = limit(values, path, self.edges)
+        if sum(each.trail is not None for each in estimates) < 2:
+            return found
+        halfway = quantity(jnp.concatenate([paths[0][1], paths[1][0]]))
+        both_run_off = jnp.any(paths[0][0] != paths[0][1]) & jnp.any(paths[1][0] != paths[1][1])
+        return jnp.where(both_run_off & contested(value, halfway, values[1]), jnp.nan, found)
+
+
+def _delta_method(gradient: Array, cov: Array) -> Array:
+    """sqrt(g' V g), with g scaled first so that its square neither overflows nor underflows."""
+    unit = jnp.max(jnp.abs(gradient), initial=0.0)
+    slope = gradient / jnp.where(unit > 0, unit, 1.0)
+    return unit * jnp.sqrt(jnp.maximum(jnp.sum(slope * times(cov, slope)), 0.0))
 
 
 def _job(

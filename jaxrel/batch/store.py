@@ -128,7 +128,8 @@ def _read(path: Path) -> Any:
         checksum, content = file.read(_CHECKSUM_BYTES), file.read()
     if checksum != _checksum(path, content):
         raise ValueError(f"{path} is damaged")
-    kernel = deserialize_and_load(*pickle.loads(content), device().client, [device()])
+    code, inputs, outputs = pickle.loads(content)
+    kernel = deserialize_and_load(code, inputs, outputs, device().client, [device()])
     with suppress(OSError):
         os.utime(path)
     return kernel

@@ -29,7 +29,7 @@ def threads() -> int:
 
 def device() -> Any:
     """The device on which the calling thread computes."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     if chosen is None or isinstance(chosen, str):
         return jax.local_devices(backend=chosen)[0]
     return chosen

@@ -33,7 +33,7 @@ def fit_groups(options: Namespace, family: Family, fixed: dict[str, float]) -> O
         source.seek(0)
     asked = inputs.quantities(options, groups.sample, [*family.params])
     model = {"estimator": options.estimator, "formula": options.formula, "fixed": fixed, "ties": options.ties}
-    table = fit_many(source, family, by, quantities=asked or None, **model, **roles)
+    table = fit_many(source, family, by, quantities=asked or None, **(model | roles))
     if (table["status"] == BAD_DATA).all():
         raise DataError(f"No group can be fitted. {table['reason'].iloc[0]}")
     names = [", ".join(map(str, labels)) for labels in table.iloc[:, : len(by)].itertuples(index=False)]

@@ -1,6 +1,7 @@
 """What `jaxrel fit` can still say when nothing failed."""
 
 from argparse import Namespace
+from typing import Any
 
 from jaxrel.analysis.page import Report, Table, number
 from jaxrel.analysis.report import reading
@@ -35,7 +36,7 @@ def bound_life(options: Namespace, sample: Sample, family: Family, fixed: dict[s
             ],
         ]
     )
-    record = {"data": data_record(sample), "family": family.name, "fixed": fixed}
+    record: dict[str, Any] = {"data": data_record(sample), "family": family.name, "fixed": fixed}
     record |= dict.fromkeys(("params", "se", "loglik"))
     record["intervals"] = [row | {"estimate": None} for row in records(as_table(bounds))]
     skipped = [f"--{name}" for name in ("save", "plot", "goodness") if getattr(options, name)]

@@ -53,7 +53,7 @@ def inspection_times(sample: Sample, family: Family) -> np.ndarray | None:
 
 def strata_of(sample: Sample, plan: plans.Plan | None) -> np.ndarray | None:
     """Each row's stratum: its rank, and its level of a `Levels` plan."""
-    keys = [] if sample.rank is None else [sample.set_size, sample.rank]
+    keys = [key for key in (sample.set_size, sample.rank) if key is not None]
     if isinstance(plan, plans.Levels):
         keys.insert(0, _level_in(plan, sample))
     return np.unique(np.stack(keys, axis=1), axis=0, return_inverse=True)[1].ravel() if keys else None
@@ -105,6 +105,7 @@ def estimated_plan(sample: Sample, family: Family, formula: Formula | None) -> R
 
 
 def _unit_ranks(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    assert sample.rank is not None and sample.set_size is not None
     count = sample.count.astype(int)
     return np.repeat(sample.rank, count).astype(int), np.repeat(sample.set_size, count).astype(int)
 
@@ -118,8 +119,10 @@ def _ranked(sample: Sample) -> plans.Plan:
 
 
 def _progressive(sample: Sample) -> plans.Progressive:
+    assert sample.removed is not None
     order = np.lexsort([sample.removed, sample.lower])
-    return plans.Progressive(np.repeat(sample.removed[order], sample.count[order].astype(int)).astype(int))
+    removed = np.repeat(sample.removed[order], sample.count[order].astype(int))
+    return plans.Progressive(removed.astype(int).tolist())
 
 
 def _levels(sample: Sample, names: tuple[str, ...]) -> tuple[dict[str, list], np.ndarray]:

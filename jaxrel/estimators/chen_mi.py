@@ -29,7 +29,11 @@ def chen_mi(setup: Setup, rows: Rows) -> Terms:
 def scores(setup: Setup, rows: Rows) -> Array:
     """For rows from which the layout's shift has been taken."""
     times = setup.inspections - setup.layout.shift
-    found = rows.time if rows.between is None else jnp.where(rows.between > 0, rows.upper, rows.time)
+    found = (
+        rows.time
+        if rows.between is None or rows.upper is None
+        else jnp.where(rows.between > 0, rows.upper, rows.time)
+    )
     return jnp.clip((found - times[0]) / (times[-1] - times[0]), 0.0, 1.0)
 
 
@@ -38,8 +42,9 @@ def mean_score(setup: Setup, rows: Rows) -> tuple[Array, Array]:
     score, n = scores(setup, rows), jnp.sum(rows.count)
     mean = jnp.sum(rows.count * score) / n
     # Units that all have one score have no spread, whatever the rounding of their mean.
-    alike = jnp.max(rows.count) == n
-    return mean, jnp.where(alike, 0.0, jnp.sqrt(jnp.sum(rows.count * (score - mean) ** 2)) / n)
+    least, most = jnp.min(jnp.where(rows.count > 0, score, 1.0)), jnp.max(score * (rows.count > 0))
+    se = jnp.sqrt(jnp.sum(rows.count * (score - mean) ** 2)) / n
+    return jnp.where(least == most, most, mean), jnp.where(least == most, 0.0, se)
 
 
 def rows_with_mean(setup: Setup, mean: Array) -> Rows:

@@ -18,7 +18,7 @@ def starts(layout: Layout, rows: Rows) -> tuple[Layout, Array]:
     """The layout centred and scaled for these rows, and several starts in it."""
     family = layout.family
     summary = summarise(family, rows)
-    guesses = [dict(guess) | layout.fixed for guess in family.starts(summary)]
+    guesses: list[Params] = [dict(guess) | layout.fixed for guess in family.starts(summary)]
     if layout.fixed and family.scale in (layout.free if layout.columns is None else family.params):
         guesses.append(_stretched(family, guesses[0], summary.largest))
     if family.locations:
@@ -33,7 +33,7 @@ def summarise(family: Family, rows: Rows) -> Summary:
     weight = rows.count * units
     # An interval counts half at each end.
     time = rows.time
-    if rows.between is not None:
+    if rows.between is not None and rows.upper is not None:
         time = jnp.concatenate([time, jnp.where(rows.between > 0, rows.upper, time)])
         weight = jnp.tile(weight, 2)
     mean, sd, smallest, largest = _moments(time, weight)

@@ -9,6 +9,7 @@ from jaxrel.intervals.evidence import Evidence
 from jaxrel.intervals.limits import Limits, note, z
 from jaxrel.intervals.profile import MISSING, Profile, Roots
 from jaxrel.intervals.replicates import Replicates
+from jaxrel.numerics.pytree import Array
 
 _ROUNDS = 8
 # A quantile that moves by less than this has settled: its Monte Carlo error is 0.06 at 2,000 resamples.
@@ -23,47 +24,43 @@ def calibrated(evidence: Evidence, tails: np.ndarray) -> Limits:
     evidence.resampler.check_memory()
     count = len(evidence.estimate)
     profile = Profile(evidence)
-    groups, tail, goal = (
-        np.repeat(np.arange(count), len(tails)),
-        np.tile(tails, count),
-        np.tile(-z(tails), count),
-    )
+    # A lane is one limit of one group.
+    groups = np.repeat(np.arange(count), len(tails))
+    tail, goal = np.tile(tails, count), np.tile(-z(tails), count)
     found = profile.roots(groups, goal)
     failed = np.zeros(len(groups), int)
-    # A limit that is the estimate itself, on the boundary or fixed, has nothing to calibrate.
-    live = np.flatnonzero(~np.isnan(found.limit) & (found.limit != evidence.estimate[groups]))
+    live = np.flatnonzero(~np.isnan(found.limit) & ~profile.pinned(groups, goal))
     for round in range(_ROUNDS):
         if len(live) == 0:
             break
-        roots = _simulated_roots(profile, groups[live], take(found, live))
+        # A last lane runs twice, because a batch of one would be compiled anew.
+        batch = np.resize(live, max(len(live), min(len(groups), 2)))
+        roots = Replicates(_simulated_roots(profile, groups[batch], take(found, batch))[: len(live)])
         move = roots.quantile(1 - tail[live, None])[:, 0] - goal[live]
         goal[live] += move if round < _UNDAMPED_ROUNDS else move / 2
         failed[live] = roots.failed
-        was_endless = np.isinf(found.limit[live])
+        was_missing = found.missing[live]
         for old, new in zip(found, profile.roots(groups[live], goal[live]), strict=True):
             old[live] = new
-        still = np.isnan(found.limit[live]) | (was_endless & np.isinf(found.limit[live]))
+        still = np.isnan(found.limit[live]) | (was_missing & found.missing[live])
         live = live[(np.abs(move) >= _SETTLED) & ~still]
 
     limits = found.limit.reshape(count, len(tails))
     simulators = [part.simulator for part in evidence.parts if part.simulator is not None]
     notes = tuple(dict.fromkeys(each.assumption() for each in simulators if each.assumption is not None))
-    notes += note(np.isinf(limits), MISSING)
+    notes += note(found.missing, MISSING)
     notes += note(np.array(len(live)), "The simulated quantile did not settle, as is usual for counts.")
     return Limits(evidence.natural(limits), failed.reshape(limits.shape).max(axis=1), notes)
 
 
-def _simulated_roots(profile: Profile, groups: np.ndarray, at: Roots) -> Replicates:
-    """Each round has the same random numbers."""
+def _simulated_roots(profile: Profile, groups: np.ndarray, at: Roots) -> Array:
+    """[lane, resample], from the constrained fits `at`. Each round has the same random numbers."""
     resampler, job = profile.evidence.resampler, take(profile.job, groups)
     ends = np.cumsum([layout.size for layout in resampler.layouts])
     thetas = np.split(at.theta, ends[:-1], axis=1)
     sources = tuple(resampler.simulated(index, theta, groups) for index, theta in enumerate(thetas))
     far = np.abs(at.theta - profile.start[groups]).max(axis=1, keepdims=True) > _FAR
     start = np.where(far, profile.start[groups], at.theta)
-    lanes = np.broadcast_to(
-        np.arange(resampler.request.resamples, dtype=np.int32), (len(groups), resampler.request.resamples)
-    )
-    return Replicates(
-        solve_across(SignedRoot(job.setups, sources, job.function, job.metric, at.level, start), lanes).value
-    )
+    resamples = np.arange(resampler.request.resamples, dtype=np.int32)
+    signed_root = SignedRoot(job.setups, sources, job.function, job.metric, at.level, start)
+    return solve_across(signed_root, np.broadcast_to(resamples, (len(groups), len(resamples)))).value

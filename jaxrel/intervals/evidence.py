@@ -72,9 +72,19 @@ class Evidence:
             )
         return values
 
-    @cached_property
+    @property
     def on_natural_scale(self) -> "Evidence":
-        return Evidence(self.resampler, self.target, linked=False) if self.linked else self
+        return self._on_other_scale if self.linked else self
+
+    @property
+    def on_link_scale(self) -> "Evidence":
+        """On the quantity's own link: the log or the probit."""
+        return self if self.linked else self._on_other_scale
+
+    @cached_property
+    def _on_other_scale(self) -> "Evidence":
+        # Caching `self` instead would make a cycle, and keep the resamples in memory after their use.
+        return Evidence(self.resampler, self.target, not self.linked)
 
     def natural(self, values: np.ndarray) -> np.ndarray:
         """Values [group, limit] on this scale as values of the quantity."""
@@ -93,6 +103,10 @@ class ScoreEvidence(Evidence):
 
     A resample takes no fit, and only the limits are mapped back.
     """
+
+    @cached_property
+    def on_link_scale(self) -> Evidence:
+        return Evidence(self.resampler, self.target, linked=True)
 
     @cached_property
     def _sign(self) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.intervals.evidence import Evidence
+from jaxrel.intervals.replicates import Replicates
 
 
 class Limits(NamedTuple):
@@ -15,6 +16,12 @@ class Limits(NamedTuple):
     # Refits with no value, for each group.
     failed: np.ndarray | int = 0
     notes: tuple[str, ...] = ()
+
+    def from_quantiles(self, replicates: Replicates, tails: np.ndarray) -> "Limits":
+        """With the failures of the resamples that gave these limits, and a note if those are too few."""
+        text = "A limit rests on the most extreme resample, so it is too near. Use more resamples."
+        notes = self.notes + note(replicates.too_few_for(tails), text)
+        return Limits(self.values, replicates.failed, notes)
 
 
 # From the evidence and, for each limit, the chance that the truth lies below it.

@@ -89,11 +89,7 @@ def answers(
     for target, names in zip(targets, chosen, strict=True):
         with jax.enable_x64(True):
             usual = evidence_for(resampler, target)
-            linked = (
-                usual
-                if type(usual) is Evidence and usual.linked
-                else Evidence(resampler, target, linked=True)
-            )
+            linked = usual.on_link_scale
             estimate = linked.natural(linked.estimate) if usual is linked else usual.on_natural_scale.estimate
             found = [
                 _answer(name, linked if name in BY_LIKELIHOOD else usual, request, estimate) for name in names

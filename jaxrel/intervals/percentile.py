@@ -3,14 +3,12 @@
 import numpy as np
 
 from jaxrel.intervals.evidence import Evidence
-from jaxrel.intervals.limits import Limits, note, with_fallback
+from jaxrel.intervals.limits import Limits, with_fallback
 
 
 def percentile(evidence: Evidence, tails: np.ndarray) -> Limits:
     replicates = evidence.replicates
-    beyond = (replicates.count[:, None] + 1) * np.minimum(tails, 1 - tails) < 1
-    text = "A limit is the most extreme resample, so it is too near. Use more resamples."
-    return Limits(evidence.natural(replicates.quantile(tails)), replicates.failed, note(beyond, text))
+    return Limits(evidence.natural(replicates.quantile(tails))).from_quantiles(replicates, tails)
 
 
 def basic(evidence: Evidence, tails: np.ndarray) -> Limits:
@@ -19,4 +17,4 @@ def basic(evidence: Evidence, tails: np.ndarray) -> Limits:
         lambda e: 2 * e.estimate[:, None] - e.replicates.quantile(1 - tails),
         np.isinf(evidence.estimate),
     )
-    return limits._replace(failed=evidence.replicates.failed)
+    return limits.from_quantiles(evidence.replicates, tails)

@@ -45,6 +45,10 @@ class Replicates:
             between = np.where(np.isinf(low) | np.isinf(high), infinite, low + weight * (high - low))
         return np.where(np.isnan(share), np.nan, np.where(weight == 0, low, between))
 
+    def too_few_for(self, share: np.ndarray) -> np.ndarray:
+        """Where (B + 1) p lies outside the order statistics."""
+        return (self.count[:, None] + 1) * np.minimum(share, 1 - share) < 1 - _WHOLE
+
     def share_below(self, level: np.ndarray, tie: np.ndarray) -> np.ndarray:
         """Values within `tie` of `level` count half."""
         xp = resident()

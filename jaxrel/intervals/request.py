@@ -11,6 +11,7 @@ from jaxrel.errors import DataError, unknown
 SIDES = ("two-sided", "lower", "upper")
 SCALES = ("link", "natural")
 RESAMPLINGS = ("auto", "cases", "parametric", "weights")
+_LEAST_TAIL = 2.0**-52
 
 
 def whole(name: str, value: Any, least: int) -> int:
@@ -21,7 +22,8 @@ def whole(name: str, value: Any, least: int) -> int:
 
 
 def check_level(level: Any) -> None:
-    if not isinstance(level, Real) or not 0 < float(level) < 1:
+    # A level within rounding of 0 or 1 would leave a tail of exactly 1.
+    if not isinstance(level, Real) or not _LEAST_TAIL < float(level) < 1 - _LEAST_TAIL:
         raise DataError(f"The level lies between 0 and 1, such as 0.95, not at {level!r}.")
 
 
@@ -36,6 +38,7 @@ class Request:
 
     def __post_init__(self) -> None:
         check_level(self.level)
+        object.__setattr__(self, "level", float(self.level))
         for name, choices in (("side", SIDES), ("scale", SCALES), ("resampling", RESAMPLINGS)):
             if getattr(self, name) not in choices:
                 raise unknown(name, getattr(self, name), choices)

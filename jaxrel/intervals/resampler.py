@@ -20,7 +20,7 @@ from jaxrel.rows import Cells
 
 
 def bytes_per_resample(sizes: Sequence[int]) -> int:
-    """For parts with that many parameters: estimate, trail, score and covariance, and what is made of them."""
+    """For parts of these sizes: estimate, trail, score and covariance, and what is made of them."""
     return 8 * (12 + sum(2 * (4 * size + size**2) for size in sizes))
 
 
@@ -107,8 +107,12 @@ def cells_of(part: Part) -> Cells:
     return part.data.cells
 
 
+def has_lone_units(cells: Cells) -> bool:
+    return bool((stratum_sizes(cells) == 1).any())
+
+
 def refuse_lone_units(cells: Cells, what: str) -> None:
-    if (stratum_sizes(cells) == 1).any():
+    if has_lone_units(cells):
         raise DataError(
             f"{what} needs two units or more in every stratum (each rank, and each level of a plan), and "
             'one has a single unit. Use a bootstrap interval with resampling="parametric".'

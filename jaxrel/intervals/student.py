@@ -15,5 +15,7 @@ def student(evidence: Evidence, tails: np.ndarray) -> Limits:
         gap = value - evidence.estimate[:, None]
         # Where s* is 0, as it is on the boundary, u is infinite with the sign of the gap.
         pivots = Replicates(xp.where(xp.abs(gap) <= evidence.tie[:, None], 0.0, gap / se))
+    # An infinite estimate leaves no gap to resamples at the same infinity, and those did not fail.
     failed = np.where(np.isinf(evidence.estimate), evidence.replicates.failed, pivots.failed)
-    return around_estimate(evidence, -pivots.quantile(1 - tails))._replace(failed=failed)
+    limits = around_estimate(evidence, -pivots.quantile(1 - tails))
+    return limits.from_quantiles(pivots, tails)._replace(failed=failed)

@@ -98,8 +98,8 @@ def _path(counts: Array) -> _Path:
     lean = jnp.where(singular[0] - saddle < singular[1] + saddle, _LEAN, -_LEAN)
     width, x_ahead = jax.lax.rsqrt(bend), bound[1] < bound[0]
     found = jnp.stack([saddle, width, lean, jnp.arcsinh(np.pi / width), ahead])
-    *chosen, ahead = jnp.where(x_ahead, found[:, 1], found[:, 0])
-    return _Path(*chosen, x_ahead, ahead < _RARE)
+    saddle, width, lean, reach, ahead = jnp.where(x_ahead, found[:, 1], found[:, 0])
+    return _Path(saddle, width, lean, reach, x_ahead, ahead < _RARE)
 
 
 def _terms(tie: bool, path: _Path, counts: Array, u: Array, first: Array) -> tuple[Array, Array]:

@@ -31,7 +31,9 @@ def _tensors(rule: Rule, fixed: Hashable, order: int, point: Array, constants: A
 
 
 @_tensors.defjvp
-def _tensors_jvp(rule: Rule, fixed: Hashable, order: int, primals: Any, tangents: Any) -> tuple[Tensors, ...]:
+def _tensors_jvp(
+    rule: Rule, fixed: Hashable, order: int, primals: Any, tangents: Any
+) -> tuple[Tensors, Tensors]:
     tensors = _tensors(rule, fixed, order + 1, *primals)
     return tensors[:-1], tuple(jnp.sum(tensor * tangents[0], axis=-1) for tensor in tensors[1:])
 
