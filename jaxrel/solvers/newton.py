@@ -47,7 +47,9 @@ def quick(evaluate: Callable[[Array], Local], start: Array, last_step: float = Q
         here = evaluate(state[0])
         move = descent(here.gradient, here.hessian, 1.0)
         done = move.newton & (_length(move.step) < last_step) & (move.gain < QUICK_GAIN)
-        return here.theta + move.step, here.value - move.gain / 2, here.hessian, done, state[4] + 1
+        # Where the Hessian is indefinite, whole steps swing a location to and fro while its spread shrinks.
+        step = jnp.where(move.newton, move.step, move.step / 2)
+        return here.theta + step, here.value - move.gain / 2, here.hessian, done, state[4] + 1
 
     theta, value, hessian, done, _ = jax.lax.while_loop(
         lambda state: ~state[3] & (state[4] < QUICK_STEPS),
