@@ -16,8 +16,6 @@ _SCORES = {"loglik": "Log-likelihood", "aic": "AIC", "aicc": "AICc", "bic": "BIC
 
 
 def compare_file(options: Namespace) -> Outcome:
-    if options.plot is not None and options.formula is not None:
-        raise DataError("--plot draws fits without a formula. Use `jaxrel fit --plot` for each family.")
     sample = inputs.sample_in(options.file, inputs.reading_options(options), options.formula)
     table = compare(sample, inputs.listed(options.family) or None, formula=options.formula)
     fitted, failed = table[table["aic"].notna()], table[table["aic"].isna()]
@@ -39,7 +37,7 @@ def compare_file(options: Namespace) -> Outcome:
     def picture() -> object:
         from jaxrel import plots
 
-        return plots.comparison(sample, list(fitted["family"]))
+        return plots.comparison(sample, list(fitted["family"]), options.formula)
 
     draw(options.plot, picture)
     return Outcome(text, record)

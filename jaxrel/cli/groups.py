@@ -26,14 +26,15 @@ def fit_groups(options: Namespace, family: Family, fixed: dict[str, float]) -> O
     for name in _FOR_ONE_FIT:
         if getattr(options, name):
             raise DataError(f"--{name.replace('_', '-')} serves one fit, so it does not go with --by.")
-    by, roles = inputs.listed(options.by), inputs.reading_options(options)
+    by = inputs.listed(options.by)
+    roles: dict[str, Any] = inputs.reading_options(options)
     source = inputs.source(options.file)
     groups = read_groups(source, by, inputs.variables(options.formula), roles)
     if isinstance(source, io.BytesIO):
         source.seek(0)
     asked = inputs.quantities(options, groups.sample, [*family.params])
     model = {"estimator": options.estimator, "formula": options.formula, "fixed": fixed, "ties": options.ties}
-    table = fit_many(source, family, by, quantities=asked or None, **(model | roles))
+    table = fit_many(source, family, by, quantities=asked or None, **model, **roles)
     if (table["status"] == BAD_DATA).all():
         raise DataError(f"No group can be fitted. {table['reason'].iloc[0]}")
     names = [", ".join(map(str, labels)) for labels in table.iloc[:, : len(by)].itertuples(index=False)]

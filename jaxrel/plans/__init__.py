@@ -6,7 +6,7 @@ from jaxrel.plans.kinds import Complete, Inspections, Progressive, RankedSet, Ra
 from jaxrel.plans.levels import Levels
 from jaxrel.plans.plan import Plan
 from jaxrel.plans.saved import plan_from_dict
-from jaxrel.plans.schedules import Schedule, levels_of, schedule, shifted, simulate
+from jaxrel.plans.schedules import Schedule, levels_of, schedule, simulate
 
 __all__ = [
     "Complete",
@@ -24,6 +24,5 @@ __all__ = [
     "levels_of",
     "plan_from_dict",
     "schedule",
-    "shifted",
     "simulate",
 ]

@@ -46,11 +46,6 @@ def simulate(schedule: Schedule, family: Family, params_at: ParamsAt, key: Array
     return parts[0] if len(parts) == 1 else Rows(*(_joined(name, parts, family) for name in Rows._fields))
 
 
-def shifted(schedule: Schedule, by: Array) -> Schedule:
-    """The same schedule with all its times reduced by `by`."""
-    return Schedule(tuple(block.shifted(by) for block in schedule.blocks))
-
-
 def levels_of(schedule: Schedule) -> Array:
     """For each simulated row, its row of the design: the level, or the unit if laid out `per_unit`."""
     levels = [block.frame.level for block in schedule.blocks]

@@ -12,6 +12,7 @@ from jaxrel.errors import DataError, unknown
 from jaxrel.intervals.evidence import Evidence
 from jaxrel.intervals.methods import choose
 from jaxrel.intervals.profile import Profile
+from jaxrel.intervals.replicates import Replicates
 from jaxrel.intervals.request import Request
 from jaxrel.plots.axes import GUIDE, Axes, axes, finish, log_axis, rounded
 from jaxrel.plots.curve import check_fit
@@ -54,7 +55,7 @@ def bootstrap(
         name, kind = evidence.target.name, " and ".join(dict.fromkeys(evidence.resampler.kinds))
     if not np.isfinite(values).any():
         raise DataError(f"No resample gives {name} a finite value.")
-    limits = np.quantile(values[~np.isnan(values)], request.tails, method="inverted_cdf")
+    limits = Replicates(values[None]).quantile(request.tails)[0]
     ax = axes(ax)
     drawn = _histogram(ax, values[np.isfinite(values)])
     if estimate is not None:

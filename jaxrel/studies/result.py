@@ -104,6 +104,8 @@ def assemble(
     table = pd.DataFrame(
         [row for number in sorted(rows) for row in rows[number]], columns=[*labels, *COLUMNS]
     )
+    if len(levels := {layout.definition["level"] for layout in layouts}) == 1:
+        table.attrs["level"] = levels.pop()
     return Study(table, labels, title, folder, layouts, outcomes)
 
 

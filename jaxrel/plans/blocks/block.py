@@ -51,9 +51,6 @@ class Block:
         """Rows without their design and strata. Each parameter is a scalar or has an entry per row."""
         raise NotImplementedError
 
-    def shifted(self, by: Array) -> Self:
-        return self
-
 
 def array_module(*values: Any) -> Any:
     """NumPy, which compiles nothing, unless a value is traced."""

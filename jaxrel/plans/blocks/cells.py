@@ -1,6 +1,5 @@
 """Inspected units, counted in fixed cells: failed by the first look, between two looks, or still running."""
 
-from dataclasses import replace
 from typing import Self
 
 import jax
@@ -69,9 +68,6 @@ class Cells(Block):
             return rows
         upper = jnp.where(self.between > 0, self.end, just_above(self.time, family))
         return rows._replace(between=self.between, upper=upper)
-
-    def shifted(self, by: Array) -> Self:
-        return replace(self, time=self.time - by, end=self.end - by)
 
 
 def _counted(key: Array, survival: Array, on_test: Array) -> Array:

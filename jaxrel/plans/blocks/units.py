@@ -1,6 +1,5 @@
 """Independent units, run to failure or to a fixed time."""
 
-from dataclasses import replace
 from typing import Self
 
 import jax.numpy as jnp
@@ -40,6 +39,3 @@ class Units(Block):
             return Rows(life, present, failed=jnp.ones(len(present)))
         failed = (life <= self.stop).astype(float)
         return Rows(jnp.minimum(life, self.stop), present, failed=failed, survived=1 - failed)
-
-    def shifted(self, by: Array) -> Self:
-        return self if self.stop is None else replace(self, stop=self.stop - by)

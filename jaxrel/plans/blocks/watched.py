@@ -1,6 +1,5 @@
 """Independent units, each with its own entry, stop and inspections: a row per unit."""
 
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -45,9 +44,6 @@ class Limits(NamedTuple):
             return self.time
         target = self.passed + exponentials(key, len(self.time))
         return jnp.where(self.drawn, _first_reaching(self.hazard, target, self.support), self.time)
-
-    def shifted(self, by: Array) -> "Limits":
-        return self._replace(time=self.time - by, support=None if self.drawn is None else self.support - by)
 
 
 @pytree
@@ -106,15 +102,6 @@ class Watched(Block):
             return rows
         upper = jnp.where(between, upper, just_above(rows.time, family))
         return rows._replace(between=between.astype(float), upper=upper)
-
-    def shifted(self, by: Array) -> Self:
-        return replace(
-            self,
-            stop=self.stop.shifted(by),
-            mirrored_start=self.mirrored_start and self.mirrored_start.shifted(-by),
-            entry=None if self.entry is None else self.entry - by,
-            inspections=None if self.inspections is None else self.inspections - by,
-        )
 
     def _lives(self, family: Family, p: Params, key: Array) -> Array:
         hazard = exponentials(key, len(self.frame.present))
