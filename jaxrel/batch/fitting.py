@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxrel.batch import tabulated, workers
 from jaxrel.batch.lanes import take
-from jaxrel.batch.matching import matches
-from jaxrel.batch.passes import solve_across, solve_near
+from jaxrel.batch.matching import USUAL_SHARE, WORTH_COMPILING, solve_distinct
+from jaxrel.batch.passes import solve_across
 from jaxrel.batch.sources import Cases, Source, Weights
 from jaxrel.estimators.covariance import covariance
 from jaxrel.estimators.least_squares import has_closed_form, least_squares
@@ -25,10 +25,8 @@ from jaxrel.solvers.solution import Solution, Solver, Status
 
 # Optima whose values differ by less than this share are equally good.
 _SAME_VALUE = 1e-9
-# Looking for equal resamples costs a compilation and a second draw.
-_WORTH_MATCHING = 50_000
-# The share of distinct resamples up to which only those are fitted; lower where a refit is tabulated.
-_DISTINCT, _DISTINCT_IF_TABULATED = 0.6, 0.025
+# A tabulated refit is so quick that matching pays only where this share of resamples is distinct.
+_SHARE_IF_TABULATED = 0.025
 
 
 class Estimate(NamedTuple):
@@ -141,25 +139,17 @@ def refit(job: Refit, count: int) -> Estimate:
     """Lanes 0 to `count` of every group. Where values repeat, equal resamples get one fit."""
     groups = len(job.start)
     lanes = np.broadcast_to(np.arange(count, dtype=np.int32), (groups, count))
-    many = groups * count >= _WORTH_MATCHING and workers.on_cpu()
-    tabulate = many and _may_tabulate(job)
-    if many and _may_repeat(job):
-        which, example = matches(job.setup, job.source, lanes)
-        if len(example) < (_DISTINCT_IF_TABULATED if tabulate else _DISTINCT) * which.size:
-            found = _trimmed(solve_near(job, example // count, (example % count).astype(np.int32)))
-            return jax.tree.map(lambda x: x.take(which, axis=0), found)
-    return _trimmed(solve_across(replace(job, tabulated=tabulate), lanes))
+    tabulate = lanes.size >= WORTH_COMPILING and workers.on_cpu() and _may_tabulate(job)
+    layout = job.setup.layout
+    # Then `theta` means the same in every group, and nothing is measured from a group's own estimate.
+    alike = layout.columns is None and not layout.family.locations and not job.with_score
+    share = _SHARE_IF_TABULATED if tabulate else USUAL_SHARE
+    found = solve_distinct(job, [(job.setup, job.source)], lanes, between_groups=alike, share=share)
+    return _trimmed(found or solve_across(replace(job, tabulated=tabulate), lanes))
 
 
 def _trimmed(estimate: Estimate) -> Any:
     return estimate if (estimate.status == Status.NO_OPTIMUM).any() else estimate._replace(trail=None)
-
-
-def _may_repeat(job: Refit) -> bool:
-    """True for counts, as long as `theta` means the same in every group."""
-    layout = job.setup.layout
-    shared = layout.columns is None and not layout.family.locations and not job.with_score
-    return layout.family.discrete and shared and not isinstance(job.source, Weights)
 
 
 def _may_tabulate(job: Refit) -> bool:

@@ -29,6 +29,10 @@ class Source:
     def draw(self, setup: Setup, index: Array) -> Data:
         raise NotImplementedError
 
+    def may_repeat(self, setup: Setup) -> bool:
+        """Whether many resamples may be equal, as those of counts and of grouped data are."""
+        return setup.layout.family.discrete
+
 
 class Urn(NamedTuple):
     """The units in a line, stratum by stratum. Padding has a `size` of 0."""
@@ -83,6 +87,9 @@ class _Observed(Source):
 class Cases(_Observed):
     """Units drawn with replacement, within strata."""
 
+    def may_repeat(self, setup: Setup) -> bool:
+        return super().may_repeat(setup) or self.data.rows.failed is None
+
     def draw(self, setup: Setup, index: Array) -> Data:
         assert self.data.cells is not None
         cells, urn, key = self.data.cells, self.urn, streams.child(self.key, index)
@@ -121,6 +128,9 @@ class Weights(_Observed):
     # Every cell is one unit.
     singles: bool = static()
 
+    def may_repeat(self, setup: Setup) -> bool:
+        return False
+
     def draw(self, setup: Setup, index: Array) -> Data:
         assert self.data.cells is not None
         cells, urn, key = self.data.cells, self.urn, streams.child(self.key, index)
@@ -147,6 +157,9 @@ class Parametric(Source):
     @property
     def width(self) -> int:
         return sum(block.frame.level.shape[-1] for block in self.schedule.blocks)
+
+    def may_repeat(self, setup: Setup) -> bool:
+        return super().may_repeat(setup) or self.schedule.inspected
 
     def draw(self, setup: Setup, index: Array) -> Data:
         layout, key = setup.layout, streams.child(self.key, index)

@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxrel.batch.constraining import SignedRoot
 from jaxrel.batch.lanes import take
+from jaxrel.batch.matching import solve_distinct
 from jaxrel.batch.passes import solve_across
 from jaxrel.intervals.evidence import Evidence
 from jaxrel.intervals.limits import Limits, note, z
@@ -63,4 +64,9 @@ def _simulated_roots(profile: Profile, groups: np.ndarray, at: Roots) -> Array:
     start = np.where(far, profile.start[groups], at.theta)
     resamples = np.arange(resampler.request.resamples, dtype=np.int32)
     signed_root = SignedRoot(job.setups, sources, job.function, job.metric, at.level, start)
-    return solve_across(signed_root, np.broadcast_to(resamples, (len(groups), len(resamples)))).value
+    lanes, parts = (
+        np.broadcast_to(resamples, (len(groups), len(resamples))),
+        zip(job.setups, sources, strict=True),
+    )
+    found = solve_distinct(signed_root, list(parts), lanes, between_groups=False)
+    return (found or solve_across(signed_root, lanes)).value

@@ -35,6 +35,7 @@ _DEPTH = 38.0
 # Halley's method cubes the error, so a step of this many standard deviations is the last one needed.
 _LAST_STEP = 2e-5
 _MOST_STEPS = 40
+_FEW_POINTS = 16
 
 
 def _window(a: Array, x: Array, upper: Array) -> Array:
@@ -55,8 +56,10 @@ def _sums(order: int, a: Array, y: Array, window: Array) -> Sums:
     A window of zero selects the series instead, with y = log x. All derivatives share one pass over the
     nodes, however many parameters a and y depend on.
     """
-    series = window == 0
-    shape = (-1,) + (1,) * series.ndim
+    # The last axis is the one that is vectorised: the points' own, or the nodes if the points are few.
+    axis = -1 if window.ndim == 0 or window.shape[-1] < _FEW_POINTS else 0
+    a, y, window = (jnp.expand_dims(v, axis) for v in jnp.broadcast_arrays(a, y, window))
+    series, shape = window == 0, (-1,) + (1,) * (window.ndim - 1 if axis == 0 else 0)
     nodes, weights, powers, signs = (v.reshape(shape) for v in (_NODES, _WEIGHTS, _POWERS, _SERIES))
     s, inverse = window * nodes, 1 / (a + powers)
     by_y = jnp.where(series, powers, -jnp.expm1(s))
@@ -65,7 +68,7 @@ def _sums(order: int, a: Array, y: Array, window: Array) -> Sums:
     for i in range(order + 1):
         terms |= {(i, j): term * by_y**j for j in range(order + 1 - i)}
         term = term * jnp.where(series, -(i + 1) * inverse, s)
-    return {key: jnp.sum(value, axis=0) for key, value in terms.items()}
+    return {key: jnp.sum(value, axis=axis) for key, value in terms.items()}
 
 
 @_sums.defjvp

@@ -28,6 +28,11 @@ class Schedule:
 
     blocks: tuple[Block, ...]
 
+    @property
+    def inspected(self) -> bool:
+        """Whether all that is seen is how many units fail between fixed looks."""
+        return all(isinstance(block, Cells) for block in self.blocks)
+
 
 def schedule(plan: Plan, family: Family, design: Array | None = None, *, per_unit: bool = False) -> Schedule:
     """Lays out `plan`. `design` holds the formula's columns: a row per level, or one `per_unit`."""

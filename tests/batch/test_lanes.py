@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import jaxrel as jr
-from jaxrel.batch import compiled, fitting, lanes, workers
+from jaxrel.batch import compiled, lanes, matching, workers
 
 METHODS = ["wald", "profile", "calibrated", "percentile", "bca", "student", "normal", "jackknife"]
 
@@ -43,7 +43,7 @@ def test_the_fast_paths_equal_the_closed_form(plan, monkeypatch):
     sample = jr.Sample([0, 0, 1, 3] if plan.n == 4 else np.arange(24) % 12)
     fit = jr.fit(sample, "poisson-ailamujia")
     plain = fit.bootstrap(2000, "cases").params["alpha"].to_numpy()
-    fast = fit.bootstrap(fitting._WORTH_MATCHING, "cases").params["alpha"].to_numpy()
+    fast = fit.bootstrap(matching.WORTH_COMPILING, "cases").params["alpha"].to_numpy()
     assert fast[:2000] == approx(plain, rel=1e-7)
     assert plan.n / fast == approx(np.round(plan.n / fast), rel=1e-7)
 
