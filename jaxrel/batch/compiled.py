@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxrel.batch.identity import identify
-from jaxrel.batch.workers import device
+from jaxrel.batch.workers import cores, device
 
 # Chunks are small, so XLA does best with wide vectors and plain fused sums: no library call, no tree of
 # partial sums, no splitting over threads, and optimisation barriers left where they were put, which the
@@ -22,7 +22,8 @@ _CPU_OPTIONS = {
 }
 # Unoptimised code compiles in a quarter of the time, which outweighs the few calls of one command.
 _HASTY_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-_MOST_KERNELS = 512
+# A kernel holds about 6 MB. A study works on two cells for each core, and a cell has about a dozen.
+_MOST_KERNELS = max(96, 24 * cores())
 
 
 class Store(Protocol):

@@ -1,7 +1,5 @@
 """What is known about one quantity, on the scale where its interval is made. Each piece is lazy."""
 
-from functools import cached_property
-
 import jax
 import numpy as np
 
@@ -13,6 +11,7 @@ from jaxrel.batch.scoring import MeanScore, WithMeanScore
 from jaxrel.batch.sources import LeftOut, Source
 from jaxrel.intervals.replicates import Replicates
 from jaxrel.intervals.resampler import Resampler, cells_of
+from jaxrel.lazy import lazy
 from jaxrel.numerics.pytree import Array
 from jaxrel.quantities.target import Target
 
@@ -28,7 +27,7 @@ class Evidence:
         self.resampler, self.target, self.linked = resampler, target, linked
         self.parts = resampler.parts
 
-    @cached_property
+    @lazy
     def measured(self) -> Measured:
         return measure(
             self.target, self.resampler.layouts, [part.estimate for part in self.parts], self.linked
@@ -43,15 +42,15 @@ class Evidence:
         assert self.measured.se is not None
         return self.measured.se
 
-    @cached_property
+    @lazy
     def resampled(self) -> Measured:
         return measure_across(self.target, self.resampler.layouts, self.resampler.resampled, self.linked)
 
-    @cached_property
+    @lazy
     def replicates(self) -> Replicates:
         return Replicates(self.resampled.value)
 
-    @cached_property
+    @lazy
     def tie(self) -> np.ndarray:
         """How near the estimate a resampled value must be to count as equal to it."""
         low, high = self.replicates.quantile(np.array([0.1, 0.9])).T
@@ -60,7 +59,7 @@ class Evidence:
         spread, se, rounding = (np.where(np.isfinite(size), size, 0.0) for size in sizes)
         return np.where(spread > 0, spread, se) + rounding
 
-    @cached_property
+    @lazy
     def left_out(self) -> list[np.ndarray]:
         """For each part, the quantity [group, cell] with one unit of that cell left out."""
         values = []
@@ -81,7 +80,7 @@ class Evidence:
         """On the quantity's own link: the log or the probit."""
         return self if self.linked else self._on_other_scale
 
-    @cached_property
+    @lazy
     def _on_other_scale(self) -> "Evidence":
         # Caching `self` instead would make a cycle, and keep the resamples in memory after their use.
         return Evidence(self.resampler, self.target, not self.linked)
@@ -104,11 +103,11 @@ class ScoreEvidence(Evidence):
     A resample takes no fit, and only the limits are mapped back.
     """
 
-    @cached_property
+    @lazy
     def on_link_scale(self) -> Evidence:
         return Evidence(self.resampler, self.target, linked=True)
 
-    @cached_property
+    @lazy
     def _sign(self) -> float:
         low, high = self._quantity_at(np.array([0.25, 0.75]), np.zeros(2, int))
         return 1.0 if high >= low else -1.0
@@ -119,18 +118,18 @@ class ScoreEvidence(Evidence):
         found = across(MeanScore(part.setup, source), lanes)
         return found if self._sign > 0 else found._replace(value=-found.value)
 
-    @cached_property
+    @lazy
     def measured(self) -> Measured:
         part = self.parts[0]
         nobody = np.full(part.groups, -1, np.int32)
         found = each(MeanScore(part.setup, LeftOut(part.data)), np.arange(part.groups), nobody)
         return Measured(self._sign * np.asarray(found.value), np.asarray(found.se))
 
-    @cached_property
+    @lazy
     def resampled(self) -> Measured:
         return self._signed(self.resampler.sources[0], self.resampler.request.resamples)
 
-    @cached_property
+    @lazy
     def left_out(self) -> list[np.ndarray]:
         part = self.parts[0]
         return [np.asarray(self._signed(LeftOut(part.data), cells_of(part).count.shape[1]).value)]

@@ -14,6 +14,8 @@ from jaxrel.solvers.solution import Status
 
 # A lone fit of up to this many rows takes no time to speak of, so all such fits share compiled code.
 SMALL = 128
+# Three shape and scale parameters can take several starts and hundreds of steps, so padding does cost.
+_SMALL_IF_FLEXIBLE = 32
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,8 @@ class Part:
     @classmethod
     def fit(cls, setup: Setup, data: Data, simulator: Simulator | None) -> "Part":
         groups, size = data.rows.count.shape
-        padded = widened(data, SMALL) if groups == 1 and size < SMALL else data
+        small = SMALL if len(setup.layout.family.params) < 3 else _SMALL_IF_FLEXIBLE
+        padded = widened(data, small) if groups == 1 and size < small else data
         found = solve_far(FirstFit(setup, padded), np.arange(groups), None)
         return cls.of(setup, data, found, simulator)
 

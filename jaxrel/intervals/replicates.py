@@ -1,10 +1,9 @@
 """Resampled values [group, resample], and their reductions. Only these leave the device."""
 
-from functools import cached_property
-
 import numpy as np
 
 from jaxrel.batch.lanes import resident
+from jaxrel.lazy import lazy
 from jaxrel.numerics.pytree import Array
 
 # (B + 1) p is meant to be whole where it is this near a whole number.
@@ -17,11 +16,11 @@ class Replicates:
     def __init__(self, values: Array) -> None:
         self.values = values
 
-    @cached_property
+    @lazy
     def ordered(self) -> Array:
         return resident().sort(self.values, axis=1)
 
-    @cached_property
+    @lazy
     def failed(self) -> np.ndarray:
         return np.asarray(resident().count_nonzero(self.values != self.values, axis=1))
 
@@ -56,7 +55,7 @@ class Replicates:
         not_above = xp.count_nonzero(self.values <= (level + tie)[:, None], axis=1)
         return np.asarray(below + not_above) / (2 * np.maximum(self.count, 1))
 
-    @cached_property
+    @lazy
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation, not finite if any value is infinite."""
         xp, values = resident(), self.values

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from jaxrel.errors import DataError
 from jaxrel.estimators.setup import LIKELIHOODS
 from jaxrel.intervals.part import Part
 from jaxrel.intervals.request import Request
+from jaxrel.lazy import lazy
 from jaxrel.numerics import streams
 from jaxrel.parameters import Layout
 from jaxrel.rows import Cells
@@ -37,7 +37,7 @@ class Resampler:
     def layouts(self) -> tuple[Layout, ...]:
         return tuple(part.setup.layout for part in self.parts)
 
-    @cached_property
+    @lazy
     def kinds(self) -> list[str]:
         wanted = self.request.resampling
         if wanted == "parametric" and not all(part.plan_known for part in self.parts):
@@ -62,7 +62,7 @@ class Resampler:
             per_group(simulator.schedule(), len(groups)), theta, streams.child(self.keys[groups], index)
         )
 
-    @cached_property
+    @lazy
     def sources(self) -> list[Source]:
         self.check_memory()
         return [self._source(index, kind) for index, kind in enumerate(self.kinds)]
@@ -84,7 +84,7 @@ class Resampler:
         singles = bool(cells.count.max() == 1)
         return Weights(part.data, key, None if singles else urn_of(cells), singles)
 
-    @cached_property
+    @lazy
     def resampled(self) -> list[Estimate]:
         """For each part, [group, resample]."""
         wants = "student" in self.methods, "bca" in self.methods and self.has_scores
@@ -93,7 +93,7 @@ class Resampler:
             for part, source in zip(self.parts, self.sources, strict=True)
         ]
 
-    @cached_property
+    @lazy
     def left_out(self) -> list[Estimate]:
         """For each part, [group, cell]."""
         return [

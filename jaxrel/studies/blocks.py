@@ -6,8 +6,8 @@ from typing import NamedTuple
 from jaxrel.batch.workers import cores, spread
 from jaxrel.studies.cell import Cell, Outcomes
 
-# Enough cells start together to give every core one to compile, and few enough to stay in JAX's caches.
-_WAVE = min(max(8, 2 * cores()), 32)
+# Enough cells start together to give every core one to compile, and few enough for their kernels to be kept.
+_WAVE = min(2 * cores(), 32)
 
 
 class Block(NamedTuple):
