@@ -26,13 +26,16 @@ def failure(
     if not reason and status == Status.NO_OPTIMUM and path is not None and np.isfinite(path).all():
         reason = f"the fit keeps improving as {_running(layout, path)}. {_advice(layout)}"
     if not reason:
-        cause = (
-            "the search ends at the pole"
-            if family.has_pole
-            else "many values of the parameters fit equally well"
-        )
-        reason = f"{cause}. {_advice(layout)}"
+        reason = f"{_stalled(sample, layout)}. {_advice(layout)}"
     return NoMaximumError(f"No finite {what} exists for the {family.name} family on these data: {reason}")
+
+
+def _stalled(sample: Sample, layout: Layout) -> str:
+    if not layout.family.has_pole:
+        return "many values of the parameters fit equally well"
+    if (sample.lower == sample.upper).any():
+        return "the search ends at the pole"
+    return "the search ends at no smooth peak, but on a ridge or where the threshold meets an inspection time"
 
 
 def _advice(layout: Layout) -> str:

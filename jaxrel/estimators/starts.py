@@ -42,7 +42,18 @@ def summarise(family: Family, rows: Rows) -> Summary:
     if family.discrete:
         mean = jnp.maximum(mean, 0.5 / jnp.sum(weight))
     sd = jnp.where(sd > 0, sd, jnp.where(mean == 0, 1.0, jnp.abs(mean)))
-    return Summary(mean, sd, log_mean, jnp.where(log_sd > 0, log_sd, 1.0), smallest, largest)
+    log_sd, first_failure = jnp.where(log_sd > 0, log_sd, 1.0), jnp.minimum(_first_failure(rows), largest)
+    return Summary(mean, sd, log_mean, log_sd, smallest, largest, first_failure)
+
+
+def _first_failure(rows: Rows) -> Array:
+    ends = [(rows.failed, rows.time), (rows.left, rows.time), (rows.between, rows.upper)]
+    times = [
+        jnp.where(kind * rows.count > 0, end, jnp.inf)
+        for kind, end in ends
+        if kind is not None and end is not None
+    ]
+    return jnp.min(jnp.asarray(times), initial=jnp.inf)
 
 
 def _moments(values: Array, weight: Array) -> tuple[Array, Array, Array, Array]:

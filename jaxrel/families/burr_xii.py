@@ -48,14 +48,24 @@ def mean(p: Params) -> Array:
     return jnp.where(exists, p["scale"] * jnp.exp(gammaln(1 + power) + log_rising(p["k"], -power)), jnp.inf)
 
 
+# With k as small as 1 over this, the density has a sharp onset.
+_SHARP = 1e4
+
+
 def starts(s: Summary) -> list[Params]:
-    """The log-logistic, a near Weibull and a near Pareto, each with the sample's log moments."""
+    """The log-logistic, a near Weibull and a near Pareto, each with the sample's log moments.
+
+    Then a Pareto that sets in sharply at the first failure: that limit can beat an inner maximum.
+    """
     # k, then the mean and standard deviation of c log(T / scale).
     shapes = ((1.0, 0.0, 1.81), (8.0, -2.59, 1.33), (0.2, 4.71, 5.28))
-    return [
+    matched: list[Params] = [
         {"c": sd / s.log_sd, "k": k, "scale": jnp.exp(s.log_mean - centre / sd * s.log_sd)}
         for k, centre, sd in shapes
     ]
+    reach = jnp.maximum(s.log_mean - jnp.log(s.first_failure), s.log_sd)
+    onset = s.first_failure * jnp.exp(-2 * reach / _SHARP)
+    return [*matched, {"c": _SHARP / reach, "k": 1 / _SHARP, "scale": onset}]
 
 
 BURR_XII = Family(

@@ -57,6 +57,8 @@ class Summary(NamedTuple):
     log_sd: Array
     smallest: Array
     largest: Array
+    # The earliest time by which a unit is known to have failed.
+    first_failure: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -22,6 +22,8 @@ from jaxrel.numerics.pytree import Array
 
 # Beyond this q w the log density is below -1e290, and counts as minus infinity.
 _OVERFLOW = 680.0
+# With |q| this large the density has a sharp end.
+_SHARP = 30.0
 
 
 def _remainder(inverse: Array) -> Array:
@@ -97,10 +99,17 @@ def mean(p: Params) -> Array:
 
 
 def starts(s: Summary) -> list[Params]:
-    """The lognormal, the Weibull and the Frechet, each with the sample's log moments."""
+    """The lognormal, the Weibull and the Frechet, each with the sample's log moments.
+
+    Then power laws that end sharply at either end of the data: those limits can beat an inner maximum.
+    """
     sigma = s.log_sd * math.sqrt(6) / math.pi
     skewed = [{"mu": s.log_mean + q * np.euler_gamma * sigma, "sigma": sigma, "q": q} for q in (1.0, -1.0)]
-    return [{"mu": s.log_mean, "sigma": s.log_sd, "q": 0.0}, *skewed]
+    sharp = [
+        {"mu": end, "sigma": jnp.maximum(jnp.abs(end - s.log_mean), s.log_sd) / _SHARP, "q": q}
+        for end, q in [(jnp.log(s.first_failure), -_SHARP), (jnp.log(s.largest), _SHARP)]
+    ]
+    return [{"mu": s.log_mean, "sigma": s.log_sd, "q": 0.0}, *skewed, *sharp]
 
 
 def _to_scipy(p: Params) -> Any:

@@ -150,3 +150,19 @@ def test_zero_failure_bound():
     assert (rate.lower, rate.upper) == (0, approx(-math.log(0.05) / (sample.count * sample.lower).sum()))
     with pytest.raises(jr.DataError, match="fix shape"):
         jr.zero_failure_bound(sample, "weibull", "scale")
+
+
+def test_a_sharp_limit_that_beats_an_inner_maximum_is_no_maximum():
+    """SciPy finds a local maximum of the Burr XII, and the Pareto from the first failure lies above it."""
+    time = np.array([0.106, 0.131, 0.133, 0.171, 0.651, 0.755, 1.344, 1.767, 2.0, 2.1, 5.76, 6.96, 19.9, 36])
+    failed = np.isin(time, [0.755, 1.767, 5.76, 6.96, 36])
+
+    def loglik(law):
+        return law.logpdf(time[failed]).sum() + law.logsf(time[~failed]).sum()
+
+    c, k, _, scale = stats.burr12.fit(
+        stats.CensoredData.right_censored(time, ~failed), 1.5, 0.5, floc=0, scale=3
+    )
+    assert c < 2 and loglik(stats.pareto(0.35, scale=0.755)) > loglik(stats.burr12(c, k, scale=scale))
+    with pytest.raises(jr.NoMaximumError, match="Pareto"):
+        jr.fit(jr.Sample(time, failed), "burr-xii")

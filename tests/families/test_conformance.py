@@ -162,7 +162,7 @@ def test_a_start_is_near_the_truth(name):
     curves, time_at_hazard = compiled(name)
     t = np.asarray(time_at_hazard(-np.log((np.arange(TOTALS.size) + 0.5) / TOTALS.size), p))
     logs = np.log(np.maximum(t, 0.5 if f.support != "positive" else 0))
-    summary = Summary(t.mean(), t.std(), logs.mean(), logs.std(), t.min(), t.max())
+    summary = Summary(t.mean(), t.std(), logs.mean(), logs.std(), t.min(), t.max(), t.min())
     starts = jax.jit(f.starts, compiler_options=QUICK)(summary)
     logliks = [np.sum(np.asarray(curves(t, named(name, [s[key] for key in f.params])))[0]) for s in starts]
     assert np.max(logliks) > np.sum(np.asarray(curves(t, p))[0]) - 1
