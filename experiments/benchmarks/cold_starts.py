@@ -1,0 +1,92 @@
+"""Work that a user does once, so that compilation is part of its time."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+import jaxrel as jr
+from experiments.benchmarks import measuring
+from experiments.benchmarks.baselines import lifelines_weibull
+from experiments.benchmarks.measuring import best, has, on_one_core, require_same_fits, timed
+from experiments.benchmarks.refits import censored_lives
+from experiments.benchmarks.table import Row
+
+_LIFELINES_SCRIPT = """
+import sys
+import pandas as pd
+from lifelines import WeibullFitter
+table = pd.read_csv(sys.argv[1])
+fit = WeibullFitter().fit(table["time"], table["event"])
+print(fit.summary)
+print(fit.rho_, fit.lambda_)
+"""
+
+
+def _fleet(groups: int) -> pd.DataFrame:
+    part = np.repeat(np.arange(groups), np.random.default_rng(2).integers(20, 81, groups))
+    return censored_lives(len(part)).assign(part=part)
+
+
+def _first_fit_many(groups: int) -> tuple[float, float, pd.DataFrame]:
+    """The seconds of a process's first call and of its second, and the fits."""
+    table, fit_many = _fleet(groups), jr.fit_many
+    (first, _), (second, fits) = (timed(lambda: fit_many(table, "weibull", by="part")) for _ in range(2))
+    return first, second, fits
+
+
+def fleet(quick: bool) -> Iterator[Row]:
+    groups, looped = (200, 10) if quick else (10_000, 50)
+
+    def best_first_call() -> tuple[float, float, pd.DataFrame]:
+        runs = [measuring.in_fresh_process(_first_fit_many, groups) for _ in range(measuring.REPEATS)]
+        return min(runs, key=lambda run: run[0])
+
+    first, second, fits = best_first_call()
+    if not (fits["status"] == "converged").all():
+        raise measuring.Disagreement("fit_many left some groups without an estimate.")
+    timing = first, on_one_core(lambda: best_first_call()[0]), first - second
+    work = f"`fit_many`, {groups:,} groups of 20 to 80, compilation included"
+    if not has("lifelines"):
+        yield Row("speed", work, "", *timing)
+        return
+    some = _fleet(groups).query("part < @looped").groupby("part")
+    seconds, theirs = best(lambda: [lifelines_weibull(rows["time"], rows["event"]) for _, rows in some])
+    require_same_fits("lifelines", fits[["shape", "scale"]][:looped], theirs)
+    yield Row(
+        "speed", work, f"lifelines, scaled from {looped} groups", *timing, seconds * groups / looped, 100
+    )
+
+
+def command(quick: bool) -> Iterator[Row]:
+    path = str(jr.datasets.path("genfan"))
+    with tempfile.TemporaryDirectory() as folder:
+        # An installed package has its bytecode, which a checkout may lack. Both sides get it here.
+        ignored = ("PYTHONDONTWRITEBYTECODE", "JAXREL_NO_CACHE", "JAX_COMPILATION_CACHE_DIR")
+        environment = {name: value for name, value in os.environ.items() if name not in ignored}
+        environment["PYTHONPYCACHEPREFIX"] = os.path.join(folder, "bytecode")
+
+        def python(*arguments: str, cache: str = "") -> str:
+            settings = environment | {"JAXREL_CACHE_DIR": cache}
+            return subprocess.check_output([sys.executable, *arguments], env=settings, text=True)
+
+        def fit(cache: str, *options: str) -> str:
+            return python("-m", "jaxrel", "fit", path, "--family", "weibull", *options, cache=cache)
+
+        warm = tempfile.mkdtemp(dir=folder)
+        ours = json.loads(fit(warm, "--json"))["params"]
+        against, baseline = "", np.nan
+        if has("lifelines"):
+            against, script = "a lifelines script", ("-c", _LIFELINES_SCRIPT, path)
+            require_same_fits(against, [ours["shape"], ours["scale"]], python(*script).split()[-2:])
+            baseline = best(lambda: python(*script))[0]
+        runs = [("warm", lambda: fit(warm), 1.5), ("empty", lambda: fit(tempfile.mkdtemp(dir=folder)), 3)]
+        for state, run, target in runs:
+            seconds, one_core = best(run)[0], np.nan if quick else on_one_core(lambda run=run: best(run)[0])
+            work = f"`jaxrel fit genfan.csv --family weibull`, {state} cache"
+            yield Row("command", work, against, seconds, one_core, baseline=baseline, target=target)

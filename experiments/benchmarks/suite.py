@@ -1,0 +1,57 @@
+"""The benchmarks by name, and the machine that runs them."""
+
+import os
+import platform
+import shutil
+import subprocess
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+import jax
+import psutil
+
+from experiments.benchmarks import cold_starts, growth, refits
+from experiments.benchmarks.table import Row
+
+BENCHMARKS = {
+    "weibull": refits.weibull,
+    "cell": refits.cell,
+    "distance": refits.distance,
+    "regression": refits.regression,
+    "gamma": refits.gamma,
+    "fleet": cold_starts.fleet,
+    "command": cold_starts.command,
+    "scaling": growth.scaling,
+    "memory": growth.memory,
+}
+
+
+def run(name: str, quick: bool) -> list[Row]:
+    return list(BENCHMARKS[name](quick))
+
+
+def hardware() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    devices = jax.local_devices()
+    if devices[0].platform == "cpu":
+        threads = f"no GPU; jaxrel on {cores} threads"
+    else:
+        threads = f"jaxrel on {len(devices)} × {devices[0].device_kind}"
+    memory = psutil.virtual_memory().total / 2**30
+    processor = models[0] if models else platform.processor()
+    return f"{processor}, {cores} cores, {memory:.0f} GiB, {threads}, each baseline on one thread"
+
+
+def versions() -> str:
+    found = [f"Python {platform.python_version()}"]
+    for package in ("jaxrel", "jax", "numpy", "scipy", "lifelines", "surpyval"):
+        with suppress(PackageNotFoundError):
+            found.append(f"{package} {version(package)}")
+    if shutil.which("Rscript"):
+        script = "cat(paste0('R ', getRversion(), ', survival ', packageVersion('survival')))"
+        found.append(subprocess.run(["Rscript", "-e", script], capture_output=True, text=True).stdout)
+    return ", ".join(filter(None, found))
