@@ -216,7 +216,7 @@ class Fit:
     @property
     def model(self) -> Model:
         """The fitted model, to simulate from or to use as a study's truth."""
-        return Model.of(self.family, self.formula, self.params)
+        return Model._of(self.family, self.formula, self.params)
 
     def to_scipy(self, at: Mapping[str, Any] | None = None) -> Any:
         """The frozen `scipy.stats` distribution, at a condition if there is a formula."""

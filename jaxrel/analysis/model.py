@@ -67,7 +67,7 @@ class Model:
         )
 
     @classmethod
-    def of(cls, family: Family, formula: Formula | None, params: Mapping[str, float]) -> "Model":
+    def _of(cls, family: Family, formula: Formula | None, params: Mapping[str, float]) -> "Model":
         """From parameters named as in a fit."""
         if formula is None:
             return cls(family, None, None, **params)
@@ -80,7 +80,7 @@ class Model:
         coef = list(self.coef.values()) if isinstance(self.coef, Mapping) else self.coef
         return ({} if coef is None else {"coef": np.array(coef)}) | self._own
 
-    def bound(self, covariates: Mapping[str, Any] | None) -> tuple[Layout, Formula | None]:
+    def _bound(self, covariates: Mapping[str, Any] | None) -> tuple[Layout, Formula | None]:
         """The layout with everything fixed, and the formula with its columns known."""
         if self.formula is None or self.coef is None:
             return Layout.of(self.family, self._own), None
@@ -102,14 +102,14 @@ class Model:
             )
         return Layout.of(self.family, dict(coef) | self._own, formula.columns), formula
 
-    def under(self, plan: plans.Plan) -> "Model":
+    def _under(self, plan: plans.Plan) -> "Model":
         """The same model with its formula's categories taken from the plan's levels."""
         if not isinstance(plan, plans.Plan):
             raise DataError(f"Expected a plan, such as jaxrel.plans.Complete(20), not {plan!r:.60}.")
-        return Model(self.family, self.bound(plan.covariates)[1], self.coef, **self._own)
+        return Model(self.family, self._bound(plan.covariates)[1], self.coef, **self._own)
 
-    def schedule(self, plan: plans.Plan) -> plans.Schedule:
-        formula = self.under(plan).formula
+    def _schedule(self, plan: plans.Plan) -> plans.Schedule:
+        formula = self._under(plan).formula
         levels = len(plan.plans) if isinstance(plan, plans.Levels) else 1
         design = formula.matrix(plan.covariates, levels) if isinstance(formula, Formula) else None
         rows = plan.units if not isinstance(plan, plans.Inspections) else 0
@@ -122,12 +122,12 @@ class Model:
         at = getattr(quantity, "at", None) or getattr(quantity, "use", None)
         if at is None and isinstance(self.formula, str):
             at = dict.fromkeys(Formula.variables_of(self.formula), 1.0)
-        layout, formula = self.bound(at)
+        layout, formula = self._bound(at)
         return true_value(quantity.bind(layout, formula), [layout])
 
     def at(self, condition: Condition | None) -> "Model":
         """The model without a formula that holds at one condition."""
-        layout, formula = self.bound(condition)
+        layout, formula = self._bound(condition)
         design, family = design_at(formula, condition), self.family
         if design is None or family.scale is None:
             return self
@@ -171,7 +171,7 @@ def simulate(model: Model, plan: plans.Plan, seed: int = 0) -> Sample:
         raise DataError(
             f'Simulate from a model, such as jr.Model("weibull", shape=2, scale=100), not {model!r:.60}.'
         )
-    schedule, layout = model.schedule(plan), model.bound(plan.covariates)[0]
+    schedule, layout = model._schedule(plan), model._bound(plan.covariates)[0]
     rows = take(simulated_rows(layout, schedule, streams.root(whole("seed", seed, 0)), np.zeros(1, int)), 0)
     level = plans.levels_of(schedule)
     grouped = isinstance(plan, plans.Inspections)

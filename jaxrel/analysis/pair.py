@@ -98,10 +98,10 @@ class StressStrength:
     def _parts(self) -> list[Part]:
         return [side._part for side in self.sides if isinstance(side, Fit)]
 
-    def target(self, kind: str = "reliability", estimated: tuple[bool, ...] | None = None) -> Target:
+    def _target(self, kind: str = "reliability", estimated: tuple[bool, ...] | None = None) -> Target:
         """`estimated` says which sides have a part; as a rule, those that are fits."""
         estimated = estimated or tuple(isinstance(side, Fit) for side in self.sides)
-        models = [_model(side).bound(at) for side, at in zip(self.sides, self.at, strict=True)]
+        models = [_model(side)._bound(at) for side, at in zip(self.sides, self.at, strict=True)]
         known = tuple(None if free else layout for (layout, _), free in zip(models, estimated, strict=True))
         designs = tuple(design_at(formula, at) for (_, formula), at in zip(models, self.at, strict=True))
         closed = has_closed_form(self.stress.family, self.strength.family)
@@ -110,8 +110,8 @@ class StressStrength:
         )
 
     def _value(self, kind: str) -> float:
-        layouts = [_model(side).bound(at)[0] for side, at in zip(self.sides, self.at, strict=True)]
-        value = true_value(self.target(kind, (True, True)), layouts)
+        layouts = [_model(side)._bound(at)[0] for side, at in zip(self.sides, self.at, strict=True)]
+        value = true_value(self._target(kind, (True, True)), layouts)
         if value != value:
             raise ConvergenceError("P(stress < strength) cannot be computed to full accuracy for this pair.")
         return value
@@ -134,7 +134,7 @@ class StressStrength:
     @cached_property
     def se(self) -> float:
         """The standard error of `reliability`, by the delta method."""
-        return float(results.estimates(self._parts, self.target()).se) if self._parts else 0.0
+        return float(results.estimates(self._parts, self._target()).se) if self._parts else 0.0
 
     @property
     def doubt(self) -> str:
@@ -148,7 +148,7 @@ class StressStrength:
             raise DataError(
                 "Both sides are known models, so R has no uncertainty. Fit a side, or run jr.study."
             )
-        return results.intervals(self._parts, [self.target()], methods, request, self.doubt)
+        return results.intervals(self._parts, [self._target()], methods, request, self.doubt)
 
     def interval(
         self,

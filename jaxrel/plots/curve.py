@@ -36,7 +36,7 @@ class Curve:
     def of(cls, source: Fit | Model, at: Condition | None = None) -> "Curve":
         if isinstance(source, Fit):
             return cls(source._layout, source._theta, source._theta_cov, design_at(source.formula, at))
-        layout, formula = source.bound(at)
+        layout, formula = source._bound(at)
         return cls(layout, np.zeros(0), np.zeros((0, 0)), design_at(formula, at))
 
     @property

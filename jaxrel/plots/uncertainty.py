@@ -96,7 +96,7 @@ def _evidence(source: Any, quantity: Any, request: Request, linked: bool) -> Evi
     if isinstance(source, StressStrength):
         if not source._parts or quantity not in (None, "R"):
             raise DataError("For a pair this plot shows R, and at least one side must be a fit.")
-        return Evidence(resampler_for(source._parts, request), source.target(), linked)
+        return Evidence(resampler_for(source._parts, request), source._target(), linked)
     check_fit(source)
     wanted = source._layout.estimated[0] if quantity is None else quantity
     return Evidence(resampler_for([source._part], request), source._targets(as_quantity(wanted))[0], linked)

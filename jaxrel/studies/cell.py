@@ -85,7 +85,7 @@ class Cell:
         else:
             self._sides = [self._side(truth, plan, fixed)]
             side = self._sides[0]
-            formula = side.model.bound(None)[1]
+            formula = side.model._bound(None)[1]
             self._targets = bind_all(quantity, side.setups[self.estimators[0]].layout, formula)
         self.quantities = [target.name for target in self._targets]
         self.truths = [true_value(target, [side.truth for side in self._sides]) for target in self._targets]
@@ -110,7 +110,7 @@ class Cell:
         sides = [
             next(models) if sampled else side for side, sampled in zip(truth.sides, estimated, strict=True)
         ]
-        self._targets = [StressStrength(sides[0], sides[1], truth.at).target(estimated=estimated)]
+        self._targets = [StressStrength(sides[0], sides[1], truth.at)._target(estimated=estimated)]
 
     def _side(self, truth: Any, plan: Any, fixed: Mapping[str, float] | None) -> _Side:
         model = truth.model if isinstance(truth, Fit) else truth
@@ -121,8 +121,8 @@ class Cell:
         if isinstance(plan, Replay):
             schedule, known, plan = plan.schedule(), not isinstance(plan.plan, plans.Field), plan.plan
         else:
-            model, schedule, known = model.under(plan), model.schedule(plan), True
-        layout, formula = model.bound(None)
+            model, schedule, known = model._under(plan), model._schedule(plan), True
+        layout, formula = model._bound(None)
         values = checked_values(model.family, formula, fixed)
         example = simulated_rows(layout, schedule, self._key, np.zeros(1, int))
         design = None if example.design is None else _conditions(schedule, example.design[0])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy import stats
 
 import jaxrel as jr
 from jaxrel.families import FAMILIES
@@ -58,6 +59,10 @@ def test_a_batch_equals_its_single_fits_and_each_is_a_peak(family):
         def loglik(step, fit=fit, values=values):
             """SciPy's, `step` away in coordinates in which the covariance is the identity."""
             moved = np.array(list(fit.params.values())) + np.linalg.cholesky(fit.cov) @ step
+            if family.name == "discrete-weibull":  # the whole part of a Weibull life
+                return np.log(
+                    np.diff(stats.weibull_min.cdf([values, values + 1], moved[0], scale=moved[1]), axis=0)
+                ).sum()
             frozen = family.to_scipy(dict(zip(fit.params, moved, strict=True)))
             return (frozen.logpmf if family.discrete else frozen.logpdf)(values).sum()
 
