@@ -1,0 +1,69 @@
+"""Installed away from the checkout, the package runs the main job on its own copy of the data."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+WHERE = """
+import jaxrel as jr
+print(jr.__file__, jr.datasets.path("bank_full_stress"), jr.datasets.path("bank_full_strength"), sep="\\n")
+"""
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=600, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run(*PIP, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
+    (built,) = folder.glob("jaxrel-*.whl")
+    return built
+
+
+def check_main_job(source, folder):
+    """The dependencies are those already here. PYTHONPATH puts the new copy before an editable one."""
+    site = folder / "site"
+    run(*PIP, "install", "--no-deps", "--target", site, source)
+    paths = {"PYTHONPATH": str(site), "JAXREL_CACHE_DIR": str(folder / "cache")}
+    elsewhere = {"cwd": folder, "env": os.environ | paths}
+
+    package, stress, strength = map(Path, run(sys.executable, "-c", WHERE, **elsewhere).splitlines())
+    assert all(path.is_relative_to(site) for path in (package, stress, strength))
+
+    job = ["stress-strength", "--stress", stress, "--strength", strength, "--family", "poisson-ailamujia"]
+    result = json.loads(run(site / "bin" / "jaxrel", *job, "--interval", "wald", "--json", **elsewhere))
+    (interval,) = result["intervals"]
+    assert result["reliability"] == pytest.approx(0.33319, abs=5e-6)
+    assert interval["lower"] < result["reliability"] < interval["upper"]
+
+
+def test_the_wheel_holds_the_package_with_its_data_and_nothing_else(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        names = set(archive.namelist())
+    wanted = [*ROOT.glob("jaxrel/**/*.py"), *ROOT.glob("jaxrel/datasets/*.csv")]
+    assert {path.relative_to(ROOT).as_posix() for path in wanted} <= names
+    assert [name for name in names if not name.startswith(("jaxrel/", "jaxrel-"))] == []
+    assert any(name.endswith("/LICENSE") for name in names)
+
+
+def test_the_wheel_runs_the_main_job(wheel, tmp_path):
+    check_main_job(wheel, tmp_path)
+
+
+@pytest.mark.skipif(
+    not (ROOT / ".git").exists() or not shutil.which("git"), reason="This tree is no git checkout."
+)
+def test_a_git_url_runs_the_main_job(tmp_path):
+    check_main_job(f"git+{ROOT.as_uri()}", tmp_path)
