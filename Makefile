@@ -2,13 +2,14 @@
 PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test check benchmark clean
+.PHONY: demo test test-all check benchmark clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/python examples/demo.py
 
-test: check
-	.venv/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+test: ONLY = -m "not slow"
+test test-all: check
+	.venv/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ONLY)
 
 check: .venv/installed
 	.venv/bin/ruff check .

@@ -74,7 +74,10 @@ def _from_data(sample: Sample, layout: Layout) -> str:
 def _running(layout: Layout, path: np.ndarray) -> str:
     with np.errstate(all="ignore"):
         slopes = layout.jacobian(path[0])
-        moves = slopes @ (path[0] - path[1]) / np.abs(slopes).sum(axis=1)
+        slopes = slopes / np.abs(slopes).sum(axis=1, keepdims=True)
+        # A location's move counts as a share of its size, as that of a parameter on the log scale does.
+        real = [domain.name == "real" for domain in layout.domains.values()]
+        moves = slopes @ (path[0] - path[1]) / np.where(real, np.maximum(np.abs(slopes @ path[0]), 1.0), 1.0)
     phrases = [
         f"{name} {'grows' if move > 0 else 'falls'} "
         + (

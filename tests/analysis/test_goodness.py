@@ -44,6 +44,7 @@ def designs():
 
 
 @pytest.mark.parametrize("design", ["complete", "censored", "counts"])
+@pytest.mark.slow
 def test_p_values_are_uniform_under_the_model_and_small_under_another(designs, design):
     p = designs[design][1].p_value
     for share in (0.05, 0.1, 0.25, 0.5, 0.75):
@@ -52,6 +53,7 @@ def test_p_values_are_uniform_under_the_model_and_small_under_another(designs, d
     assert (np.median(p[SAMPLES:], axis=0) < 0.05).all()
 
 
+@pytest.mark.slow
 def test_complete_statistics_are_the_classical_ones(designs):
     lives, found = designs["complete"]
     for x, statistics in zip(lives[::50], found.statistic[::50], strict=True):
@@ -78,6 +80,7 @@ def by_quadrature(u, share):
     ]
 
 
+@pytest.mark.slow
 def test_censored_statistics_stop_at_the_last_unit(designs):
     times, found = designs["censored"]
     failures = np.sort(times[0][times[0] < STOP])
@@ -86,6 +89,7 @@ def test_censored_statistics_stop_at_the_last_unit(designs):
     assert found.statistic[0] == pytest.approx(by_quadrature(u, share), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_count_statistics_compare_the_cdfs_at_every_whole_number(designs):
     counts, found = designs["counts"]
     values = np.arange(-1, counts[0].max() + 1)

@@ -48,7 +48,11 @@ def test_the_unit_changes_nothing(family):
     assert scaled.to_scipy().ppf(shares) == approx(UNIT * fit.to_scipy().ppf(shares), rel=1e-7)
 
 
-def test_a_batch_equals_its_single_fits_and_each_is_a_peak(family):
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (i >= 8)) for i, name in enumerate(FAMILIES)]
+)
+def test_a_batch_equals_its_single_fits_and_each_is_a_peak(name):
+    family = FAMILIES[name]
     samples = [draw(family, seed) for seed in range(SAMPLES)]
     table = pd.DataFrame({"time": np.concatenate(samples), "part": np.repeat(range(SAMPLES), UNITS)})
     batch = jr.fit_many(table, family, by="part")

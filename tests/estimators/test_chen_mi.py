@@ -37,6 +37,7 @@ def test_intervals_are_made_on_the_scale_of_the_mean_score():
     assert (table["lower"] < rate_with(units.mean())).all() and (table["upper"] > table["estimate"]).all()
 
 
+@pytest.mark.slow
 def test_a_limit_outside_the_scores_range_is_the_edge():
     assert fitted([0, 1, 0, 0, 19]).interval("rate", "wald").lower == 0
     assert fitted([19, 1, 0, 0, 0]).interval("rate", "wald").upper == np.inf

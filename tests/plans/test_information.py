@@ -237,6 +237,7 @@ def test_units_with_their_own_covariates():
     ],
     ids=["weibull", "gamma", "counts"],
 )
+@pytest.mark.slow
 def test_reverse_gradients_in_parameters_times_and_levels(name, each):
     family, params_at = regression(name)
 

@@ -25,7 +25,6 @@ from jaxrel.plans import (
     expected_information,
     levels_of,
     schedule,
-    shifted,
     simulate,
 )
 
@@ -47,8 +46,8 @@ def samples(laid_out, family, p, keys):
     return jax.vmap(lambda key: simulate(laid_out, family, params_at, key))(keys)
 
 
-def draw(plan, family=WEIBULL, p=PARAMS, size=SAMPLES, by=0.0, **options):
-    laid_out = shifted(schedule(plan, family, **options), by)
+def draw(plan, family=WEIBULL, p=PARAMS, size=SAMPLES, **options):
+    laid_out = schedule(plan, family, **options)
     rows = jax.device_get(samples(laid_out, family, p, streams.child(streams.root(1), np.arange(size))))
     kinds = [kind for kind in (rows.failed, rows.left, rows.between) if kind is not None]
     survived = 0 if rows.survived is None else rows.survived
@@ -223,16 +222,6 @@ def test_padding_changes_no_draw(few, more):
 def test_draws_beyond_float64_stay_inside_the_support():
     time = draw(Complete(3), p={"shape": 0.001, "scale": 1.0}).time
     assert time.min() < 1e-299 and time.max() > 1e299
-
-
-def test_a_shifted_schedule_gives_shifted_samples():
-    normal = resolve("normal")
-    field = Field.estimate([-INF, 4, 5, 6, 5], [4.5, 4, INF, 6, 5], entry=[-INF, -INF, 3, 5, -INF])
-    for plan in (field, Levels({"x": [0, 1]}, [TypeI(3, 5), Inspections(4, [4, 6])])):
-        plain = draw(plan, normal, {"mu": 5.0, "sigma": 1.0}, size=50)
-        moved = draw(plan, normal, {"mu": -1.0, "sigma": 1.0}, size=50, by=6.0)
-        assert_allclose(moved.time + 6, plain.time, atol=1e-12)
-        assert_array_equal(moved.count * moved.left, plain.count * plain.left)
 
 
 def test_schedules_stack_and_plans_trace():

@@ -8,7 +8,7 @@ from pytest import approx
 
 from jaxrel.numerics.calculus import Local
 from jaxrel.solvers.constrained import constrained
-from jaxrel.solvers.newton import careful, quick
+from jaxrel.solvers.newton import QUICK_STEP_FOR_HESSIAN, careful, quick
 from jaxrel.solvers.rescue import rescue
 from jaxrel.solvers.solution import Status
 
@@ -32,7 +32,8 @@ def test_a_curved_valley_from_anywhere(solver):
 
 
 def test_quick_says_when_it_is_not_done():
-    found = jax.jit(jax.vmap(lambda x: quick(local(rosenbrock), x)))(jnp.array([[1.01, 1.0], [-30.0, 4.0]]))
+    starts = jnp.array([[1.01, 1.0], [-30.0, 4.0]])
+    found = jax.jit(jax.vmap(lambda x: quick(local(rosenbrock), x, QUICK_STEP_FOR_HESSIAN)))(starts)
     assert found.status.tolist() == [Status.CONVERGED, Status.NOT_CONVERGED]
     assert np.asarray(found.theta[0]) == approx(1, abs=1e-7)
 

@@ -17,6 +17,7 @@ ERRORS = 4
         (15, {"mean": 0.163005, "mse": 0.00414224, "coverage": 0.91465, "length": 0.231919}),
     ],
 )
+@pytest.mark.slow
 def test_poisson_ailamujia_stress_strength(n, reference):
     """The design of Erbayram and Akdoğan (2024), against an independent run of 20,000 replications."""
     stress, strength = (jr.Model("poisson-ailamujia", alpha=alpha) for alpha in (0.5, 1.5))
@@ -36,6 +37,7 @@ def test_poisson_ailamujia_stress_strength(n, reference):
         (50, 2.0, 1.4971541735010616, {"lower_error": 0.0337758874, "upper_error": 0.0292733052}),
     ],
 )
+@pytest.mark.slow
 def test_chen_mi_error_rates(n, shape, step, exact):
     """The design of Baklizi and Al-Nasser (2005). With two inspections, the rates are binomial sums."""
     row = jr.study(
