@@ -4,7 +4,6 @@ import argparse
 import json
 import os
 import platform
-import sys
 import tempfile
 import threading
 import time
@@ -21,6 +20,7 @@ import psutil
 from matplotlib.figure import Figure
 
 import jaxrel as jr
+from experiments.machine import peak_bytes, processor
 
 QUICK = {"replications": 200, "resamples": 39}  # 39 is the fewest that reach a 2.5% tail
 QUICK_METHODS = ["wald", "percentile", "profile"]
@@ -78,7 +78,7 @@ class Run:
             used = {
                 "wall_seconds": round(time.perf_counter() - wall, 1),
                 "cpu_seconds": round(time.process_time() - cpu, 1),
-                "peak_memory_mib": max(_peak_memory_mib(), before.get("peak_memory_mib", 0)),
+                "peak_memory_mib": max(round(peak_bytes() / 2**20), before.get("peak_memory_mib", 0)),
             }
             draft = path.with_suffix(".draft")
             record = {"study": name, **used, "finished": finished, **_machine(), "note": self.note or None}
@@ -107,22 +107,9 @@ def _corner(cell: Cell) -> Cell:
     return cell | QUICK | {"estimators": cell.get("estimators", ["ml"])[:1], "methods": methods}
 
 
-def _peak_memory_mib() -> int:
-    """The most that this process has held resident so far."""
-    if sys.platform == "win32":
-        return round(psutil.Process().memory_info().peak_wset / 2**20)
-    import resource
-
-    per_mib = 2**20 if sys.platform == "darwin" else 2**10
-    return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mib)
-
-
 def _machine() -> dict[str, Any]:
-    cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     return {
-        "processor": models[0] if models else platform.processor(),
+        "processor": processor(),
         "cores": os.cpu_count(),
         "memory_gib": round(psutil.virtual_memory().total / 2**30),
         "device": jax.devices()[0].device_kind,

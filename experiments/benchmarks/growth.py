@@ -5,10 +5,11 @@ from functools import partial
 from typing import Any
 
 import jaxrel as jr
-from experiments.benchmarks.measuring import best, in_fresh_process, peak_gigabytes
+from experiments.benchmarks.measuring import best, in_fresh_process
 from experiments.benchmarks.refits import censored_lives
 from experiments.benchmarks.table import Row
 from experiments.erbayram_akdogan import study as paper
+from experiments.machine import peak_bytes
 
 _TENFOLD_COST = 12
 
@@ -44,12 +45,12 @@ def scaling(quick: bool) -> Iterator[Row]:
 def _peak_of_cell(replications: int) -> float:
     settings = paper.SETTINGS | {"replications": replications, "progress": False}
     jr.study_grid([paper.cell(5, 5, cycles=5, sampling="ranked")], **settings)
-    return peak_gigabytes()
+    return peak_bytes() / 1e9
 
 
 def _peak_of_fit(rows: int) -> float:
     _fit(rows)()
-    return peak_gigabytes()
+    return peak_bytes() / 1e9
 
 
 def memory(quick: bool) -> Iterator[Row]:

@@ -6,13 +6,13 @@ import shutil
 import subprocess
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
 
 import jax
 import psutil
 
 from experiments.benchmarks import cold_starts, growth, refits
 from experiments.benchmarks.table import Row
+from experiments.machine import processor
 
 BENCHMARKS = {
     "weibull": refits.weibull,
@@ -32,9 +32,6 @@ def run(name: str, quick: bool) -> list[Row]:
 
 
 def hardware() -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     devices = jax.local_devices()
     if devices[0].platform == "cpu":
@@ -42,8 +39,7 @@ def hardware() -> str:
     else:
         threads = f"jaxrel on {len(devices)} × {devices[0].device_kind}"
     memory = psutil.virtual_memory().total / 2**30
-    processor = models[0] if models else platform.processor()
-    return f"{processor}, {cores} cores, {memory:.0f} GiB, {threads}, each baseline on one thread"
+    return f"{processor()}, {cores} cores, {memory:.0f} GiB, {threads}, each baseline on one thread"
 
 
 def versions() -> str:
