@@ -1,45 +1,35 @@
 """Reliability inference on JAX.
 
-Names load on first use, so that `import jaxrel` and `jaxrel --help` stay quick.
+Names load on first use, so that `import jaxrel` and `jaxrel --help` stay quick. They are listed once, in
+`__init__.pyi`, where editors and type checkers see them too.
 """
 
+from functools import cache
 from importlib import import_module
 from typing import Any
 
-from jaxrel.version import __version__
+from jaxrel.version import __version__ as __version__
 
-_HOMES = {
-    "errors": ["JaxrelError", "DataError", "NoMaximumError", "ConvergenceError", "JaxrelWarning"],
-    "families.family": ["Family", "positive", "real", "probability"],
-    "families.custom": ["family"],
-    "data.sample": ["Sample"],
-    "data.reader": ["read"],
-    "quantities.life": ["quantile", "reliability", "hazard", "mean", "acceleration_factor", "quantity"],
-    "analysis.fit": ["fit", "Fit"],
-    "analysis.model": ["Model", "simulate"],
-    "analysis.pair": ["stress_strength", "StressStrength"],
-    "analysis.results": ["Interval", "Bootstrap"],
-    "analysis.zero_failures": ["zero_failure_bound"],
-    "analysis.compare": ["compare"],
-    "analysis.fleet": ["fit_many"],
-    "analysis.storage": ["load"],
-    "studies.study": ["study", "study_grid"],
-    "studies.files": ["study_file"],
-    "studies.result": ["Study", "open_study"],
-}
-_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-_MODULES = ["core", "datasets", "families", "plans", "plots"]
 
-__all__ = ["__version__", *_HOME_OF, *_MODULES]
+@cache
+def _homes() -> dict[str, str]:
+    """The module that holds each public name."""
+    import ast
+    from pkgutil import get_data
+
+    statements = ast.parse(get_data(__name__, "__init__.pyi") or b"").body
+    imports = [each for each in statements if isinstance(each, ast.ImportFrom)]
+    return {alias.name: str(each.module) for each in imports for alias in each.names}
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"jaxrel.{name}")
-    if name in _HOME_OF:
-        return getattr(import_module(f"jaxrel.{_HOME_OF[name]}"), name)
-    raise AttributeError(f"module 'jaxrel' has no attribute {name!r}")
+    if name == "__all__":
+        return list(_homes())
+    if name.startswith("_") or name not in _homes():
+        raise AttributeError(f"module 'jaxrel' has no attribute {name!r}")
+    home = _homes()[name]
+    return import_module(f"{home}.{name}") if home == __name__ else getattr(import_module(home), name)
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted(_homes())

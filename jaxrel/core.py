@@ -14,24 +14,24 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel import plans
-from jaxrel.analysis.problem import check_takes_formula
-from jaxrel.batch.fitting import minimise
-from jaxrel.data.arrays import is_traced
-from jaxrel.data.checks import check_support
-from jaxrel.data.reader import as_sample
-from jaxrel.data.sample import Sample
-from jaxrel.data.tidy import rows_of
 from jaxrel.errors import DataError, JaxrelError
 from jaxrel.estimators import likelihood
+from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.objective import objective
-from jaxrel.estimators.setup import Setup
 from jaxrel.families import resolve
 from jaxrel.families.family import Family, Params
-from jaxrel.formula import Formula, check_identifies
+from jaxrel.fitting.first import minimise
+from jaxrel.fitting.problem import check_takes_formula
+from jaxrel.model.formula import Formula, check_identifies
+from jaxrel.model.parameters import ThetaMap
+from jaxrel.model.rows import Rows
 from jaxrel.numerics.linalg import inverse, times
 from jaxrel.numerics.pytree import Array
-from jaxrel.parameters import Layout
-from jaxrel.rows import Rows
+from jaxrel.reading.reader import as_sample
+from jaxrel.sample.arrays import is_traced
+from jaxrel.sample.checks import check_support
+from jaxrel.sample.sample import Sample
+from jaxrel.sample.tidy import rows_of
 from jaxrel.solvers.newton import careful
 from jaxrel.solvers.solution import Status
 
@@ -88,19 +88,21 @@ def fit(
     if bound is not None and not is_traced(rows.design):
         check_identifies(bound, rows.design)
     columns, design = None if bound is None else bound.columns, rows.design
-    layout = Layout.of(
+    theta_map = ThetaMap.of(
         family, fixed or {}, columns, jax.lax.stop_gradient(design) if is_traced(design) else design
     )
-    if strangers := set(fixed or {}) - set(layout.domains):
-        raise DataError(f"Cannot fix {', '.join(strangers)}: the parameters are {', '.join(layout.domains)}.")
-    return _fit(Setup(layout, largest_set=largest), rows)
+    if strangers := set(fixed or {}) - set(theta_map.domains):
+        raise DataError(
+            f"Cannot fix {', '.join(strangers)}: the parameters are {', '.join(theta_map.domains)}."
+        )
+    return _fit(Criterion(theta_map, largest_set=largest), rows)
 
 
 @jax.jit
-def _fit(setup: Setup, rows: Rows) -> Result:
-    framed, _, found = minimise(*jax.lax.stop_gradient((setup, rows)), careful)
-    layout = replace(framed, fixed=setup.layout.fixed)
-    evaluate = objective(replace(setup, layout=layout), rows)
+def _fit(criterion: Criterion, rows: Rows) -> Result:
+    framed, _, found = minimise(*jax.lax.stop_gradient((criterion, rows)), careful)
+    theta_map = replace(framed, fixed=criterion.theta_map.fixed)
+    evaluate = objective(replace(criterion, theta_map=theta_map), rows)
 
     def solve_linear(linear: Any, right: Array) -> Array:
         return times(inverse(jax.jacfwd(linear)(right)), right)
@@ -108,10 +110,10 @@ def _fit(setup: Setup, rows: Rows) -> Result:
     theta = jax.lax.custom_root(lambda x: evaluate(x).gradient, found.theta, lambda _, x: x, solve_linear)
     converged = found.status == Status.CONVERGED
     params = {
-        name: value for name, value in layout.named(theta).items() if name not in (layout.columns or ())
+        name: value for name, value in theta_map.named(theta).items() if name not in (theta_map.columns or ())
     }
-    params |= {} if layout.columns is None else {"coef": layout.coef(theta)}
-    at_pole = layout.family.has_pole & ~converged & jnp.isfinite(found.value)
+    params |= {} if theta_map.columns is None else {"coef": theta_map.coef(theta)}
+    at_pole = theta_map.family.has_pole & ~converged & jnp.isfinite(found.value)
     return Result(
         jax.tree.map(lambda value: jnp.where(converged, value, jnp.nan), params),
         -evaluate(theta).value,

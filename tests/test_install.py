@@ -52,7 +52,7 @@ def check_main_job(source, folder):
 def test_the_wheel_holds_the_package_with_its_data_and_nothing_else(wheel):
     with zipfile.ZipFile(wheel) as archive:
         names = set(archive.namelist())
-    wanted = [*ROOT.glob("jaxrel/**/*.py"), *ROOT.glob("jaxrel/datasets/*.csv")]
+    wanted = [*ROOT.glob("jaxrel/**/*.py"), *ROOT.glob("jaxrel/*.pyi"), *ROOT.glob("jaxrel/datasets/*.csv")]
     assert {path.relative_to(ROOT).as_posix() for path in wanted} <= names
     assert [name for name in names if not name.startswith(("jaxrel/", "jaxrel-"))] == []
     assert any(name.endswith("/LICENSE") for name in names)
@@ -60,6 +60,19 @@ def test_the_wheel_holds_the_package_with_its_data_and_nothing_else(wheel):
 
 def test_the_wheel_runs_the_main_job(wheel, tmp_path):
     check_main_job(wheel, tmp_path)
+
+
+def test_a_type_checker_sees_the_public_names(wheel, tmp_path):
+    site = tmp_path / "site"
+    run(*PIP, "install", "--no-deps", "--target", site, wheel)
+    (tmp_path / "use.py").write_text(
+        'import jaxrel as jr\nreveal_type(jr.fit([1.0, 2.0], "weibull").interval("B10"))\n'
+    )
+    # Without the other packages, which would take a minute to check.
+    check = [sys.executable, "-m", "mypy", "--no-site-packages", "--follow-imports=silent", "use.py"]
+    said = run(*check, cwd=tmp_path, env=os.environ | {"MYPYPATH": str(site)})
+    assert 'Revealed type is "jaxrel.analysis.results.Interval"' in said
+    assert (site / "jaxrel" / "py.typed").exists()
 
 
 @pytest.mark.skipif(

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from jaxrel import plans
-from jaxrel.analysis.fit import Fit, fit, layout_for
+from jaxrel.analysis.fit import Fit, fit
 from jaxrel.analysis.fleet import BAD_DATA, CONVERGED, NO_MAXIMUM, NOT_CONVERGED
-from jaxrel.batch.workers import spread
-from jaxrel.data.known_plan import known_plan
-from jaxrel.data.reader import as_sample
-from jaxrel.data.sample import Sample
 from jaxrel.errors import ConvergenceError, DataError, JaxrelError, NoMaximumError
 from jaxrel.families import FAMILIES, resolve
 from jaxrel.families.family import Family
-from jaxrel.formula import Formula
+from jaxrel.fitting.problem import theta_map_for
+from jaxrel.model.formula import Formula
+from jaxrel.reading.reader import as_sample
+from jaxrel.runtime.workers import spread
+from jaxrel.sample.known_plan import known_plan
+from jaxrel.sample.sample import Sample
 
 # By the support that the data allow. Each family costs a compilation, so the lists are short.
 USUAL = {
@@ -54,7 +55,7 @@ def ranked_fits(
     bound = Formula.bind(formula, sample.covariates) if isinstance(formula, str) else formula
     if bound is not None:
         design = bound.matrix(sample.covariates, len(sample))
-        layout_for(resolve("normal"), {}, bound, design[sample.count > 0])
+        theta_map_for(resolve("normal"), {}, bound, design[sample.count > 0])
     known_plan(sample, chosen[0], bound, plan)
 
     def attempt(family: Family) -> tuple[Family, Fit | JaxrelError]:

@@ -8,26 +8,27 @@ import numpy as np
 import pandas as pd
 
 from jaxrel.analysis.diagnosis import failure
-from jaxrel.analysis.fit import layout_for
-from jaxrel.analysis.problem import checked_values, estimator_named, set_up
-from jaxrel.batch.evaluating import log_likelihood
-from jaxrel.batch.lanes import per_group, take
-from jaxrel.batch.measuring import measure
-from jaxrel.data.groups import Groups, read_groups, size_classes
-from jaxrel.data.known_plan import known_plan, strata_of
-from jaxrel.data.sample import Sample
-from jaxrel.data.screening import screen_covariates, screen_support
-from jaxrel.data.tidy import rows_of, tidy
 from jaxrel.errors import ConvergenceError, DataError
-from jaxrel.estimators.setup import DISTANCES, Setup
+from jaxrel.estimators.criterion import DISTANCES, Criterion
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
-from jaxrel.formula import Formula
-from jaxrel.intervals.part import Part
-from jaxrel.parameters import Layout
+from jaxrel.fitting.evaluating import log_likelihood
+from jaxrel.fitting.first import FittedSample
+from jaxrel.fitting.measuring import measure
+from jaxrel.fitting.problem import checked_values, criterion_for, estimator_named, theta_map_for
+from jaxrel.fitting.sizes import size_classes
+from jaxrel.model.formula import Formula
+from jaxrel.model.parameters import ThetaMap
+from jaxrel.model.rows import Rows
 from jaxrel.quantities.names import bind_all
 from jaxrel.quantities.target import Target
-from jaxrel.rows import Rows
+from jaxrel.reading.groups import Groups, read_groups
+from jaxrel.reading.screening import screen_covariates
+from jaxrel.runtime.lanes import per_group, take
+from jaxrel.sample.checks import check_support
+from jaxrel.sample.known_plan import known_plan, strata_of
+from jaxrel.sample.sample import Sample
+from jaxrel.sample.tidy import rows_of, tidy
 from jaxrel.solvers.solution import Status
 
 CONVERGED, NO_MAXIMUM, NOT_CONVERGED, BAD_DATA = "converged", "no maximum", "not converged", "bad data"
@@ -57,7 +58,7 @@ def fit_many(
         raise DataError(f'A formula is text, such as "log(voltage)", not {formula!r:.60}.')
     text = formula.text if isinstance(formula, Formula) else formula
     groups = read_groups(table, by, () if text is None else Formula.variables_of(text), roles)
-    screen_support(groups.sample, family, groups.faults)
+    check_support(groups.sample, family, groups.faults.add)
     if text is not None:
         screen_covariates(groups.sample, text, groups.faults)
     _screen_estimator(groups, family, estimator)
@@ -65,15 +66,17 @@ def fit_many(
     bound = Formula.bind(formula, sample.covariates) if isinstance(formula, str) else formula
     values = checked_values(family, bound, fixed)
     design = None if bound is None else bound.matrix(sample.covariates, len(sample))
-    layout = layout_for(family, values, bound, None if design is None else design[sample.count > 0])
+    theta_map = theta_map_for(family, values, bound, None if design is None else design[sample.count > 0])
     rows = rows_of(sample, family, design, strata_of(sample, None))
     plan = known_plan(sample, family, bound, None) if estimator == "chen-mi" else None
     # Ranks have been checked group by group.
-    setup = set_up(layout, estimator, ties, _simple(rows) if estimator in DISTANCES else rows, plan)
-    setup = replace(setup, largest_set=1 if rows.set_size is None else int(rows.set_size.max()))
-    targets = [] if quantities is None else bind_all(quantities, layout, bound)
-    targets = [target for target in targets if target.name not in layout.domains]
-    fleet = _Fleet(replace(groups, sample=sample), rows, setup, targets)
+    criterion = criterion_for(
+        theta_map, estimator, ties, _simple(rows) if estimator in DISTANCES else rows, plan
+    )
+    criterion = replace(criterion, largest_set=1 if rows.set_size is None else int(rows.set_size.max()))
+    targets = [] if quantities is None else bind_all(quantities, theta_map, bound)
+    targets = [target for target in targets if target.name not in theta_map.domains]
+    fleet = _Fleet(replace(groups, sample=sample), rows, criterion, targets)
     fleet.set_aside(hopeless_without_failures=estimator != "ml" or not values)
     usable = np.flatnonzero(fleet.status == CONVERGED)
     for members in size_classes(fleet.size[usable]):
@@ -108,8 +111,8 @@ def _screen_estimator(groups: Groups, family: Family, estimator: str) -> None:
 class _Fleet:
     """The columns of the result, filled in as groups are set aside or fitted."""
 
-    def __init__(self, groups: Groups, rows: Rows, setup: Setup, targets: list[Target]) -> None:
-        self.groups, self.rows, self.setup, self.targets = groups, rows, setup, targets
+    def __init__(self, groups: Groups, rows: Rows, criterion: Criterion, targets: list[Target]) -> None:
+        self.groups, self.rows, self.criterion, self.targets = groups, rows, criterion, targets
         sample, count = groups.sample, len(groups.labels)
         self.order = np.argsort(groups.group, kind="stable")
         self.size = np.bincount(groups.group, minlength=count)
@@ -117,7 +120,7 @@ class _Fleet:
         self.units = groups.total(sample.count * (1 + (0 if sample.removed is None else sample.removed)))
         self.failures = groups.total(sample.count * sample.event)
         self.status, self.reason = np.full(count, CONVERGED, object), np.full(count, "", object)
-        names = [*setup.layout.domains, *(target.name for target in targets)]
+        names = [*criterion.theta_map.domains, *(target.name for target in targets)]
         names = [name + suffix for name in names for suffix in ("", "_se")]
         self.numbers = {name: np.full(count, np.nan) for name in (*names, "loglik")}
 
@@ -131,43 +134,47 @@ class _Fleet:
         hopeless = hopeless_without_failures | (groups.total(self.rows.count) == 0)
         if len(unfailed := np.flatnonzero((self.failures == 0) & (self.units > 0) & hopeless)):
             example = self._sample(unfailed[0])
-            error = failure(example, self.setup.layout, self.setup.estimator, Status.NO_OPTIMUM, None)
+            error = failure(
+                example, self.criterion.theta_map, self.criterion.estimator, Status.NO_OPTIMUM, None
+            )
             self._refuse(unfailed, NO_MAXIMUM, str(error))
 
     def fit(self, members: np.ndarray) -> None:
         place, size = np.arange(self.size[members].max()), self.size[members, None]
         rows = take(self.rows, self.order[self.first[members, None] + np.minimum(place, size - 1)])
         rows = rows._replace(count=rows.count * (place < size))
-        setup = per_group(self.setup, len(members))
-        if self.setup.layout.coefficients:
-            basis, identified = _whitening(self.setup.layout, rows)
+        criterion = per_group(self.criterion, len(members))
+        if self.criterion.theta_map.coefficients:
+            basis, identified = _whitening(self.criterion.theta_map, rows)
             reason = "The group's conditions cannot identify the formula: it needs more distinct ones."
             self._refuse(members[~identified], BAD_DATA, reason)
-            setup = replace(setup, layout=replace(setup.layout, basis=basis))
-            members, setup, rows = take((members, setup, rows), identified)
+            criterion = replace(criterion, theta_map=replace(criterion.theta_map, basis=basis))
+            members, criterion, rows = take((members, criterion, rows), identified)
             if len(members) == 0:
                 return
-        part = Part.fit(setup, tidy(rows, pool=setup.estimator == "distance"), None)
-        converged = part.estimate.status == Status.CONVERGED
+        fitted = FittedSample.fit(criterion, tidy(rows, pool=criterion.estimator == "distance"), None)
+        converged = fitted.estimate.status == Status.CONVERGED
         with np.errstate(all="ignore"):
-            found = _parameters(part) | self._measured(part, rows)
+            found = _parameters(fitted) | self._measured(fitted, rows)
         for name, column in found.items():
             self.numbers[name][members[converged]] = column[converged]
         for lane in np.flatnonzero(~converged):
-            theta, status, trail, *_ = take(part.estimate, lane)
-            path = None if trail is None else np.stack([theta, trail[0]])
-            layout = take(part.setup.layout, lane)
-            error = failure(self._sample(members[lane]), layout, setup.estimator, status, path)
+            theta, status, iterates, *_ = take(fitted.estimate, lane)
+            path = None if iterates is None else np.stack([theta, iterates[0]])
+            theta_map = take(fitted.criterion.theta_map, lane)
+            error = failure(self._sample(members[lane]), theta_map, criterion.estimator, status, path)
             stalled = isinstance(error, ConvergenceError)
             self._refuse(members[lane], NOT_CONVERGED if stalled else NO_MAXIMUM, str(error))
 
-    def _measured(self, part: Part, rows: Rows) -> dict[str, np.ndarray]:
-        columns = {"loglik": -part.value}
-        if part.setup.estimator != "ml":
-            setup = replace(part.setup, estimator="ml", ties="mid", inspections=None)
-            columns["loglik"] = log_likelihood(setup, tidy(rows).rows, part.estimate.theta)
+    def _measured(self, fitted: FittedSample, rows: Rows) -> dict[str, np.ndarray]:
+        columns = {"loglik": -fitted.value}
+        if fitted.criterion.estimator != "ml":
+            criterion = replace(fitted.criterion, estimator="ml", ties="mid", inspections=None)
+            columns["loglik"] = log_likelihood(criterion, tidy(rows).rows, fitted.estimate.theta)
         for target in self.targets:
-            found = measure(target, [part.setup.layout], [part.estimate._replace(trail=None)], linked=False)
+            found = measure(
+                target, [fitted.criterion.theta_map], [fitted.estimate._replace(iterates=None)], linked=False
+            )
             columns |= {target.name: found.value, f"{target.name}_se": np.asarray(found.se)}
         return columns
 
@@ -184,11 +191,11 @@ class _Fleet:
         return pd.concat([labels, results], axis=1)
 
 
-def _whitening(layout: Layout, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    """Each group's own basis, as `Layout.of` would give it, and whether the group has one."""
-    assert layout.basis is not None and rows.design is not None
-    held, size = rows.count > 0, layout.coefficients
-    moving = np.eye(len(layout.basis))[:, layout.basis.any(axis=1)]
+def _whitening(theta_map: ThetaMap, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """Each group's own basis, as `ThetaMap.of` would give it, and whether the group has one."""
+    assert theta_map.basis is not None and rows.design is not None
+    held, size = rows.count > 0, theta_map.coefficients
+    moving = np.eye(len(theta_map.basis))[:, theta_map.basis.any(axis=1)]
     design = (rows.design @ moving) * (held / np.sqrt(held.sum(axis=1, keepdims=True)))[..., None]
     triangle = np.linalg.qr(np.pad(design, ((0, 0), (0, size), (0, 0))), mode="r")
     pivots = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
@@ -196,22 +203,22 @@ def _whitening(layout: Layout, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     return moving @ np.linalg.inv(np.where(identified[:, None, None], triangle, np.eye(size))), identified
 
 
-def _parameters(part: Part) -> dict[str, np.ndarray]:
+def _parameters(fitted: FittedSample) -> dict[str, np.ndarray]:
     """Each parameter and its standard error, for every group."""
-    layout, theta, cov = part.setup.layout, part.estimate.theta, np.asarray(part.estimate.cov)
-    family, size, columns = layout.family, layout.coefficients, dict[str, np.ndarray]()
-    for name, value in layout.fixed.items():
+    theta_map, theta, cov = fitted.criterion.theta_map, fitted.estimate.theta, np.asarray(fitted.estimate.cov)
+    family, size, columns = theta_map.family, theta_map.coefficients, dict[str, np.ndarray]()
+    for name, value in theta_map.fixed.items():
         columns |= {name: value, f"{name}_se": np.zeros(len(theta))}
-    if layout.columns is not None:
-        unit = layout.unit[:, None] if family.scale in family.locations else 1.0
-        basis = np.asarray(layout.basis)
-        coef = layout.origin + unit * np.einsum("gij,gj->gi", basis, theta[:, :size])
+    if theta_map.columns is not None:
+        unit = theta_map.unit[:, None] if family.scale in family.locations else 1.0
+        basis = np.asarray(theta_map.basis)
+        coef = theta_map.origin + unit * np.einsum("gij,gj->gi", basis, theta[:, :size])
         se = unit * np.sqrt(np.einsum("gij,gjk,gik->gi", basis, cov[:, :size, :size], basis))
-        for i, name in enumerate(layout.columns):
+        for i, name in enumerate(theta_map.columns):
             columns |= {name: coef[:, i], f"{name}_se": se[:, i]}
-    for i, name in enumerate(layout.free, size):
+    for i, name in enumerate(theta_map.free, size):
         if name in family.locations:
-            value, slope = layout.shift + layout.unit * theta[:, i], layout.unit
+            value, slope = theta_map.shift + theta_map.unit * theta[:, i], theta_map.unit
         else:
             value = family.params[name].from_real(theta[:, i])
             slope = {"real": 1, "positive": value, "probability": value * (1 - value)}[

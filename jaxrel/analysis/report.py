@@ -2,16 +2,16 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
-from jaxrel.analysis.fit import Fit
-from jaxrel.analysis.page import DIGITS, Block, Report, Table, number
-from jaxrel.analysis.pair import SIDES, StressStrength
-from jaxrel.data.sample import Sample
+from jaxrel.analysis.estimates import Estimates
 from jaxrel.errors import ConvergenceError
+from jaxrel.output.page import DIGITS, Block, Report, Table, number
+from jaxrel.sample.sample import Sample
+from jaxrel.truth.pair import SIDES, Pair
 
 ESTIMATOR_NAMES = {
     "ml": "maximum likelihood",
@@ -31,7 +31,7 @@ _ARRHENIUS = re.compile(r"arrhenius\([^:]*\)")
 Row = dict[str, Any]
 
 
-def fit_report(fit: Fit, intervals: pd.DataFrame | None = None) -> Report:
+def fit_report(fit: Estimates, intervals: pd.DataFrame | None = None) -> Report:
     """`intervals` is a table from `fit.intervals`."""
     rows, params = _rows(intervals), fit.params
     asked = [row for row in rows if row["quantity"] not in params]
@@ -50,14 +50,16 @@ def fit_report(fit: Fit, intervals: pd.DataFrame | None = None) -> Report:
     )
 
 
-def pair_report(pair: StressStrength, intervals: pd.DataFrame | None = None) -> Report:
+def pair_report(
+    pair: Pair, doubt: str, se: Callable[[], float], intervals: pd.DataFrame | None = None
+) -> Report:
     """`intervals` is a table from `pair.intervals`."""
     rows = _rows(intervals)
     read: list[str] = []
     models: list[Block] = []
     for name, side, at in zip(map(str.capitalize, SIDES), pair.sides, pair.at, strict=True):
         condition = [f"At {', '.join(f'{key}={_setting(value)}' for key, value in at.items())}."] * bool(at)
-        if isinstance(side, Fit):
+        if isinstance(side, Estimates):
             first, *rest = reading(side.sample)
             read += [f"{name}: {first}", *rest]
             models += [[*_model(side, name), *condition, _likelihood(side)], _parameters(side, [])]
@@ -65,12 +67,12 @@ def pair_report(pair: StressStrength, intervals: pd.DataFrame | None = None) -> 
             models.append([f"{name}: {side!r}, taken as known.", *condition])
     try:
         answer: list[Table | Sequence[str]] = [
-            _reliability(pair),
+            _reliability(pair, se),
             _quantities(rows + _complements(pair, rows)),
         ]
     except ConvergenceError as error:
         answer = [[str(error)]]
-    return Report([read, *answer, *models, _notes(rows, pair.doubt)])
+    return Report([read, *answer, *models, _notes(rows, doubt)])
 
 
 def reading(sample: Sample) -> list[str]:
@@ -86,7 +88,7 @@ def _setting(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _model(fit: Fit, title: str = "Model") -> list[str]:
+def _model(fit: Estimates, title: str = "Model") -> list[str]:
     ties = ", with ordinal ties" if fit.ties == "ordinal" else ""
     lines = [f"{title}: {fit.family.name}, by {ESTIMATOR_NAMES[fit.estimator]}{ties}."]
     if fit.formula is not None and (scale := fit.family.scale):
@@ -97,7 +99,7 @@ def _model(fit: Fit, title: str = "Model") -> list[str]:
     return [*lines, "Plan: not known." if fit.plan is None else f"Plan: {fit.plan!r}."]
 
 
-def _likelihood(fit: Fit) -> str:
+def _likelihood(fit: Estimates) -> str:
     where = "" if fit.estimator == "ml" else " (at this estimate, which is not the maximum)"
     return f"Log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}{where}."
 
@@ -141,7 +143,7 @@ def _quantities(rows: Sequence[Row]) -> Table:
     return Table(["Quantity", "Estimate", "Lower", "Upper", "Interval"], lines)
 
 
-def _parameters(fit: Fit, rows: Sequence[Row]) -> Table:
+def _parameters(fit: Estimates, rows: Sequence[Row]) -> Table:
     groups, se, lines = _by_quantity(rows), fit.se, []
     for name, value in fit.params.items():
         if name in fit.fixed:
@@ -152,7 +154,7 @@ def _parameters(fit: Fit, rows: Sequence[Row]) -> Table:
     return Table(header, [line[: len(header)] for line in lines])
 
 
-def _activation_energies(fit: Fit, rows: Sequence[Row]) -> list[str]:
+def _activation_energies(fit: Estimates, rows: Sequence[Row]) -> list[str]:
     """Only on a log scale is the coefficient an energy."""
     if fit.formula is None or fit.family.scale in fit.family.locations:
         return []
@@ -170,9 +172,9 @@ def _activation_energies(fit: Fit, rows: Sequence[Row]) -> list[str]:
     return lines
 
 
-def _reliability(pair: StressStrength) -> list[str]:
+def _reliability(pair: Pair, se: Callable[[], float]) -> list[str]:
     complement = pair.failure_probability
-    error = f", standard error {number(pair.se)}" if pair.se else ""
+    error = f", standard error {number(se())}" if se() else ""
     lines = [
         f"R = P(stress < strength) = {number(pair.reliability, complement)}{error}",
         f"1 - R = P(stress >= strength) = {number(complement)}",
@@ -180,7 +182,7 @@ def _reliability(pair: StressStrength) -> list[str]:
     return [*lines, f"P(stress = strength) = {number(pair.tie)}"] if pair.tie else lines
 
 
-def _complements(pair: StressStrength, rows: Sequence[Row]) -> list[Row]:
+def _complements(pair: Pair, rows: Sequence[Row]) -> list[Row]:
     if pair.reliability < NEAR_ONE:
         return []
     other = {"lower": "upper", "upper": "lower", "two-sided": "two-sided"}

@@ -1,8 +1,5 @@
 """Intervals and bootstraps as users see them, and the one way that fits and pairs get them."""
 
-import sys
-import traceback
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -11,18 +8,15 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxrel.analysis.problem import check_resampling
-from jaxrel.batch.measuring import measure
-from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning
+from jaxrel.errors import ConvergenceError, DataError, warn
+from jaxrel.fitting.first import FittedSample
+from jaxrel.fitting.measuring import measure
+from jaxrel.fitting.problem import check_resampling
 from jaxrel.intervals.methods import BY_LIKELIHOOD, WITHOUT_RESAMPLES, Answer, answers, as_names, choose
-from jaxrel.intervals.part import Part
 from jaxrel.intervals.request import Request
-from jaxrel.intervals.resampler import Resampler
-from jaxrel.numerics import streams
+from jaxrel.intervals.resampler import FAILED_SHARE, Resampler
 from jaxrel.quantities.target import Target
 
-# Above this share of refits with no value, the rest may not speak for them.
-FAILED_SHARE = 0.01
 _TRY_WEIGHTS = ' With resampling="weights" no resample lacks failures.'
 
 
@@ -58,29 +52,28 @@ def as_table(intervals: Sequence[Interval]) -> pd.DataFrame:
     return pd.DataFrame(rows).drop(columns="notes")
 
 
-def keys_for(request: Request) -> np.ndarray:
-    return streams.child(streams.root(request.seed), np.arange(1))
-
-
-def estimates(parts: Sequence[Part], target: Target) -> Any:
+def estimates(fits: Sequence[FittedSample], target: Target) -> Any:
     """The quantity with its standard error and gradient, on its natural scale."""
     found = measure(
-        target, [part.setup.layout for part in parts], [part.estimate for part in parts], linked=False
+        target,
+        [fitted.criterion.theta_map for fitted in fits],
+        [fitted.estimate for fitted in fits],
+        linked=False,
     )
     return jax.tree.map(lambda x: x[0], found)
 
 
 def intervals(
-    parts: Sequence[Part], targets: Sequence[Target], methods: Any, request: Request, doubt: str = ""
+    fits: Sequence[FittedSample], targets: Sequence[Target], methods: Any, request: Request, doubt: str = ""
 ) -> list[Interval]:
     """`doubt` is a note for every interval but a calibrated one."""
     if not (methods := as_names(methods)):
         raise DataError("Name at least one interval method.")
-    estimators = [part.setup.estimator for part in parts]
+    estimators = [fitted.criterion.estimator for fitted in fits]
     chosen = {choose(method, target, estimators) for method in methods for target in targets}
     if chosen - {*WITHOUT_RESAMPLES, *BY_LIKELIHOOD}:
-        _check_resampling(parts, request)
-    answered = answers(parts, targets, methods, request, keys_for(request))
+        _check_resampling(fits, request)
+    answered = answers(fits, targets, methods, request, request.keys)
     return [
         _interval(target, float(estimate[0]), answer, request, doubt)
         for target, (estimate, found) in zip(targets, answered, strict=True)
@@ -99,7 +92,7 @@ def _interval(target: Target, estimate: float, answer: Answer, request: Request,
     if np.isnan(lower) and not notes:
         raise ConvergenceError(f"The {method} interval of {name} could not be found. Try another method.")
     if np.isnan(lower):
-        _warn(f"{name} has no {method} interval. {' '.join(notes)}")
+        warn(f"{name} has no {method} interval. {' '.join(notes)}")
     if method == "jackknife":
         warn_of_failed(failed, 0, advice="")
     elif method == "calibrated" or request.resampling == "weights":
@@ -111,23 +104,16 @@ def _interval(target: Target, estimate: float, answer: Answer, request: Request,
     return Interval(name, method, request.level, estimate, lower, upper, request.side, failed, notes)
 
 
-def _check_resampling(parts: Sequence[Part], request: Request) -> None:
-    for part, kind in zip(parts, Resampler(parts, request, keys_for(request)).kinds, strict=True):
-        check_resampling(part.setup.estimator, part.setup.ties, kind)
+def _check_resampling(fits: Sequence[FittedSample], request: Request) -> None:
+    for fitted, kind in zip(fits, Resampler(fits, request, request.keys).kinds, strict=True):
+        check_resampling(fitted.criterion.estimator, fitted.criterion.ties, kind)
 
 
 def warn_of_failed(failed: int, of: int, advice: str = _TRY_WEIGHTS) -> None:
     """With `of` at 0, a single failure is worth a warning."""
     if failed > FAILED_SHARE * of:
         share = f" of {of:,}" if of else ""
-        _warn(f"{failed:,}{share} refits failed to give a value, and the result rests on the others.{advice}")
-
-
-def _warn(text: str) -> None:
-    """Points at the caller's own line, however deep in the package this was reached."""
-    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
-    depth = next((i for i, name in enumerate(modules, 1) if name.partition(".")[0] != "jaxrel"), 1)
-    warnings.warn(text, JaxrelWarning, stacklevel=depth)
+        warn(f"{failed:,}{share} refits failed to give a value, and the result rests on the others.{advice}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,15 +130,15 @@ class Bootstrap:
         return int(self.params.isna().any(axis=1).sum())
 
     def plot(self, **options: Any) -> Any:
-        from jaxrel import plots
+        from jaxrel.figures.uncertainty import bootstrap
 
-        return plots.bootstrap(self, **options)
+        return bootstrap(self, **options)
 
     def __repr__(self) -> str:
         spread = self.params.replace([np.inf, -np.inf], np.nan).describe().T[["mean", "std", "50%"]]
         return f"{len(self.params):,} {self.resampling} resamples, {self.failed} failed\n{spread}"
 
 
-def resampler_for(parts: Sequence[Part], request: Request) -> Resampler:
-    _check_resampling(parts, request)
-    return Resampler(parts, request, keys_for(request))
+def resampler_for(fits: Sequence[FittedSample], request: Request) -> Resampler:
+    _check_resampling(fits, request)
+    return Resampler(fits, request, request.keys)

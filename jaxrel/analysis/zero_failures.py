@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.analysis.problem import checked_values
 from jaxrel.analysis.results import Interval
-from jaxrel.batch.evaluating import log_likelihood
-from jaxrel.batch.fitting import Estimate
-from jaxrel.batch.lanes import per_group
-from jaxrel.batch.measuring import measure
-from jaxrel.data.checks import check_support
-from jaxrel.data.reader import as_sample
-from jaxrel.data.tidy import rows_of, tidy
 from jaxrel.errors import ConvergenceError, DataError
-from jaxrel.estimators.setup import Setup
+from jaxrel.estimators.criterion import Criterion
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
+from jaxrel.fitting.estimate import Estimate
+from jaxrel.fitting.evaluating import log_likelihood
+from jaxrel.fitting.measuring import measure
+from jaxrel.fitting.problem import checked_values
 from jaxrel.intervals.request import check_level
-from jaxrel.parameters import Layout
+from jaxrel.model.parameters import ThetaMap
 from jaxrel.quantities.names import as_quantity
+from jaxrel.reading.reader import as_sample
+from jaxrel.runtime.lanes import per_group
+from jaxrel.sample.checks import check_support
+from jaxrel.sample.tidy import rows_of, tidy
 
 # Doublings of the search's reach; the last is past the range of floats on a log scale.
 _DOUBLINGS = 60
@@ -64,8 +64,8 @@ def zero_failure_bound(
         raise DataError(
             f"The sample has {sample.failures} failures. Fit it, and ask for a one-sided interval."
         )
-    layout = Layout.of(family, checked_values(family, None, fixed))
-    if layout.free != (family.scale,):
+    theta_map = ThetaMap.of(family, checked_values(family, None, fixed))
+    if theta_map.free != (family.scale,):
         others = [name for name in family.params if name != family.scale]
         needed = f"fix {' and '.join(others)}, and nothing else, with fixed=" if others else "fix nothing"
         raise DataError(f"With no failures only the scale can be bounded: {needed}.")
@@ -74,12 +74,12 @@ def zero_failure_bound(
         raise DataError("No unit ran for any time, so there is nothing to bound life with.")
     longest = rows.time.max()
     if family.scale in family.locations:
-        layout = replace(layout, shift=longest, unit=abs(longest) or 1.0)
-    setup, rows = per_group(Setup(layout), 1), tidy(per_group(rows, 1)).rows
+        theta_map = replace(theta_map, shift=longest, unit=abs(longest) or 1.0)
+    criterion, rows = per_group(Criterion(theta_map), 1), tidy(per_group(rows, 1)).rows
 
     def excess(life: float) -> float:
         """Grows with `life`, the scale's linear predictor."""
-        value = log_likelihood(setup, rows, np.array([[family.direction * life]]))[0]
+        value = log_likelihood(criterion, rows, np.array([[family.direction * life]]))[0]
         return math.atan(np.nan_to_num(value, nan=-np.inf) - math.log1p(-level))
 
     centre = 0.0 if family.scale in family.locations or longest <= 0 else math.log(longest)
@@ -89,10 +89,10 @@ def zero_failure_bound(
     if reach is None:
         raise ConvergenceError("No scale gives these survivors the chance that the level asks for.")
     life = brentq(excess, centre - reach, centre + reach, xtol=1e-15, maxiter=500)
-    target = as_quantity(quantity).bind(layout, None)
+    target = as_quantity(quantity).bind(theta_map, None)
     lives = Estimate(family.direction * np.array([[life], [life + 1]]), None, None)
     bound, longer = measure(
-        target, [setup.layout], [lives], linked=False, groups=np.zeros(2, int)
+        target, [criterion.theta_map], [lives], linked=False, groups=np.zeros(2, int)
     ).value.tolist()
     side, edge = ("lower", target.range.highest) if longer >= bound else ("upper", target.range.lowest)
     lower, upper = sorted([bound, edge])

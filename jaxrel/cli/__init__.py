@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
-from jaxrel import strict_json
 from jaxrel.cli import process
 from jaxrel.cli.output import BAD_INPUT, NO_ESTIMATE, Outcome, check_destinations
 from jaxrel.cli.parser import parse
 from jaxrel.errors import DataError, JaxrelError
-from jaxrel.printable import printable
+from jaxrel.output import strict_json
+from jaxrel.output.printable import printable
 
 _KEYWORD = re.compile(r'\b(estimator|resampling|ties|scale|side|method)="([\w-]+)"')
 

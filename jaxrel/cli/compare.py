@@ -5,12 +5,12 @@ from argparse import Namespace
 import pandas as pd
 
 from jaxrel.analysis.compare import compare
-from jaxrel.analysis.page import Report, Table
 from jaxrel.analysis.report import reading
 from jaxrel.cli import inputs
-from jaxrel.cli.fit import data_record
 from jaxrel.cli.output import Outcome, draw, records
+from jaxrel.cli.records import data_record
 from jaxrel.errors import DataError
+from jaxrel.output.page import Report, Table
 
 _SCORES = {"loglik": "Log-likelihood", "aic": "AIC", "aicc": "AICc", "bic": "BIC", "delta": "AIC - best"}
 

@@ -4,10 +4,10 @@ from argparse import Namespace
 
 import jax
 
-from jaxrel.analysis.page import Report
-from jaxrel.batch.store import usual_folder
-from jaxrel.batch.workers import describe_workers
 from jaxrel.cli.output import Outcome
+from jaxrel.output.page import Report
+from jaxrel.runtime.store import usual_folder
+from jaxrel.runtime.workers import describe_workers
 
 
 def list_devices(options: Namespace) -> Outcome:

@@ -5,11 +5,11 @@ from argparse import Namespace
 from pathlib import Path
 
 from jaxrel import datasets
-from jaxrel.analysis.page import Report, Table
-from jaxrel.atomic import write_for_user
 from jaxrel.cli.output import Outcome
 from jaxrel.datasets.catalogue import CREDITS
 from jaxrel.errors import DataError
+from jaxrel.output.atomic import write_for_user
+from jaxrel.output.page import Report, Table
 
 
 def copy_examples(options: Namespace) -> Outcome:

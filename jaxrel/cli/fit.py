@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 
 from jaxrel.analysis.fit import Fit, fit
-from jaxrel.analysis.page import Report, table_of
 from jaxrel.analysis.report import fit_report
 from jaxrel.cli import inputs
 from jaxrel.cli.output import Outcome, draw, records
-from jaxrel.data.sample import Sample
+from jaxrel.cli.records import fit_record
 from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumError
 from jaxrel.families import resolve
+from jaxrel.output.page import Report, table_of
 from jaxrel.quantities.life import Quantity, design_at
 
 
@@ -41,25 +41,9 @@ def fit_file(options: Namespace) -> Outcome:
 
 
 def show_saved(options: Namespace) -> Outcome:
-    from jaxrel.analysis.storage import load
+    from jaxrel.analysis.loading import load
 
     return _answer(options, load(options.file))
-
-
-def data_record(sample: Sample) -> dict[str, Any]:
-    counts = {name: getattr(sample, name) for name in ("units", "failures", "censored")}
-    return counts | {"description": sample.describe()}
-
-
-def fit_record(fitted: Fit) -> dict[str, Any]:
-    return {
-        "data": data_record(fitted.sample),
-        "family": fitted.family.name,
-        "estimator": fitted.estimator,
-        "formula": None if fitted.formula is None else fitted.formula.text,
-        "plan": None if fitted.plan is None else fitted.plan.to_dict(),
-        **{name: getattr(fitted, name) for name in ("fixed", "params", "se", "loglik", "aic", "aicc", "bic")},
-    }
 
 
 def _answer(options: Namespace, fitted: Fit) -> Outcome:

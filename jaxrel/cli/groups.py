@@ -9,15 +9,15 @@ import pandas as pd
 
 from jaxrel.analysis.fit import fit
 from jaxrel.analysis.fleet import BAD_DATA, CONVERGED, fit_many
-from jaxrel.analysis.page import Report, Table, number, table_of
-from jaxrel.analysis.problem import estimator_named
 from jaxrel.analysis.report import ESTIMATOR_NAMES, interval_cells, reading
 from jaxrel.cli import inputs
 from jaxrel.cli.output import Outcome, records
-from jaxrel.data.groups import Groups, read_groups
 from jaxrel.errors import DataError, JaxrelError, JaxrelWarning
 from jaxrel.families.family import Family
-from jaxrel.formula import Formula
+from jaxrel.fitting.problem import estimator_named
+from jaxrel.model.formula import Formula
+from jaxrel.output.page import Report, Table, number, table_of
+from jaxrel.reading.groups import Groups, read_groups
 
 _FOR_ONE_FIT = ("save", "plot", "plot_kind", "goodness", "plan")
 

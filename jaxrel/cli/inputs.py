@@ -13,15 +13,15 @@ from typing import Any
 
 from jaxrel import datasets, plans
 from jaxrel.cli.parser import READING
-from jaxrel.data.arrays import is_text
-from jaxrel.data.limits import LIMITS
-from jaxrel.data.reader import read
-from jaxrel.data.sample import Sample
 from jaxrel.errors import DataError
-from jaxrel.formula import Formula
 from jaxrel.intervals.request import Request
+from jaxrel.model.formula import Formula
 from jaxrel.quantities.life import Quantity, acceleration_factor
 from jaxrel.quantities.names import parse_quantity
+from jaxrel.reading.limits import LIMITS
+from jaxrel.reading.reader import read
+from jaxrel.sample.arrays import is_text
+from jaxrel.sample.sample import Sample
 
 _AT_A_CONDITION = ("B10", "median")
 # Commas in brackets belong to a name or a number.

@@ -6,8 +6,8 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from jaxrel.atomic import writable, write_for_user
 from jaxrel.errors import DataError
+from jaxrel.output.atomic import writable, write_for_user
 
 BAD_INPUT, NO_ESTIMATE = 2, 3
 PICTURES = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "tif", "tiff", "webp")

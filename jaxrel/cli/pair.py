@@ -7,9 +7,9 @@ from jaxrel.analysis.fit import Fit, fit
 from jaxrel.analysis.pair import stress_strength
 from jaxrel.analysis.report import pair_report
 from jaxrel.cli import inputs
-from jaxrel.cli.fit import fit_record
 from jaxrel.cli.output import Outcome, draw, records
 from jaxrel.cli.parser import READING, SIDES
+from jaxrel.cli.records import fit_record
 from jaxrel.errors import DataError, JaxrelError, unknown
 
 
@@ -32,7 +32,7 @@ def stress_strength_files(options: Namespace) -> Outcome:
         **sides,
     }
     draw(options.plot, pair.plot)
-    return Outcome(pair_report(pair, table), record)
+    return Outcome(pair_report(pair, pair.doubt, lambda: pair.se, table), record)
 
 
 def _choice(options: Namespace, side: str, name: str) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from jaxrel.errors import unknown
-from jaxrel.printable import printable
+from jaxrel.output.printable import printable
 from jaxrel.version import __version__
 
 SIDES = ("stress", "strength")

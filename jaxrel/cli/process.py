@@ -58,7 +58,7 @@ def loading(owns_process: bool) -> Iterator[None]:
 
 
 def start_kernels_quickly() -> None:
-    from jaxrel.batch import compiled, store
+    from jaxrel.runtime import compiled, store
 
     compiled.favour_start_up()
     # With no home folder there is no cache.

@@ -4,12 +4,12 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from jaxrel.analysis.page import Report
 from jaxrel.cli import inputs, process
 from jaxrel.cli.output import Outcome, draw, records
+from jaxrel.output.page import Report
+from jaxrel.replications.request import prepare
+from jaxrel.replications.runner import run
 from jaxrel.studies.files import read_cells
-from jaxrel.studies.request import prepare
-from jaxrel.studies.runner import run
 
 
 def run_study(options: Namespace) -> Outcome:

@@ -3,17 +3,17 @@
 from argparse import Namespace
 from typing import Any
 
-from jaxrel.analysis.page import Report, Table, number
 from jaxrel.analysis.report import reading
 from jaxrel.analysis.results import as_table
 from jaxrel.analysis.zero_failures import zero_failure_bound
 from jaxrel.cli import inputs
-from jaxrel.cli.fit import data_record
 from jaxrel.cli.output import Outcome, records
-from jaxrel.data.sample import Sample
+from jaxrel.cli.records import data_record
 from jaxrel.errors import DataError
 from jaxrel.families.family import Family
 from jaxrel.intervals.request import Request
+from jaxrel.output.page import Report, Table, number
+from jaxrel.sample.sample import Sample
 
 
 def bound_life(options: Namespace, sample: Sample, family: Family, fixed: dict[str, float]) -> Outcome:

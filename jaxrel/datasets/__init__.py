@@ -17,7 +17,7 @@ from jaxrel.errors import unknown
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxrel.data.sample import Sample
+    from jaxrel.sample.sample import Sample
 
 __all__ = ["credit", "frame", "load", "names", "path"]
 
@@ -41,7 +41,7 @@ def frame(name: str) -> pd.DataFrame:
 
 def load(name: str) -> Sample:
     """The file's sample."""
-    from jaxrel.data.reader import read
+    from jaxrel.reading.reader import read
 
     return read(path(name))
 

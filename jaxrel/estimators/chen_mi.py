@@ -7,15 +7,19 @@ rescaled here to run from 0 at the first inspection to 1 at the last, which chan
 import jax.numpy as jnp
 from jax.nn import logsumexp
 
-from jaxrel.estimators.setup import Setup, Terms
+from jaxrel.estimators.criterion import Criterion, Terms
 from jaxrel.families.family import Params
+from jaxrel.model.rows import Rows
 from jaxrel.numerics.pytree import Array
-from jaxrel.rows import Rows
 
 
-def chen_mi(setup: Setup, rows: Rows) -> Terms:
+def chen_mi(criterion: Criterion, rows: Rows) -> Terms:
     """A binomial deviance, which is least where g is the mean score and flattens out where none is."""
-    family, times, score = setup.layout.family, setup.inspections - setup.layout.shift, scores(setup, rows)
+    family, times, score = (
+        criterion.theta_map.family,
+        criterion.inspections - criterion.theta_map.shift,
+        scores(criterion, rows),
+    )
     share = jnp.diff(times) / (times[-1] - times[0])
 
     def terms(p: Params) -> Array:
@@ -26,9 +30,9 @@ def chen_mi(setup: Setup, rows: Rows) -> Terms:
     return terms
 
 
-def scores(setup: Setup, rows: Rows) -> Array:
-    """For rows from which the layout's shift has been taken."""
-    times = setup.inspections - setup.layout.shift
+def scores(criterion: Criterion, rows: Rows) -> Array:
+    """For rows from which the map's shift has been taken."""
+    times = criterion.inspections - criterion.theta_map.shift
     found = (
         rows.time
         if rows.between is None or rows.upper is None
@@ -37,9 +41,9 @@ def scores(setup: Setup, rows: Rows) -> Array:
     return jnp.clip((found - times[0]) / (times[-1] - times[0]), 0.0, 1.0)
 
 
-def mean_score(setup: Setup, rows: Rows) -> tuple[Array, Array]:
+def mean_score(criterion: Criterion, rows: Rows) -> tuple[Array, Array]:
     """The mean score and its standard error, with divisor n."""
-    score, n = scores(setup, rows), jnp.sum(rows.count)
+    score, n = scores(criterion, rows), jnp.sum(rows.count)
     mean = jnp.sum(rows.count * score) / n
     # Units that all have one score have no spread, whatever the rounding of their mean.
     least, most = jnp.min(jnp.where(rows.count > 0, score, 1.0)), jnp.max(score * (rows.count > 0))
@@ -47,8 +51,8 @@ def mean_score(setup: Setup, rows: Rows) -> tuple[Array, Array]:
     return jnp.where(least == most, most, mean), jnp.where(least == most, 0.0, se)
 
 
-def rows_with_mean(setup: Setup, mean: Array) -> Rows:
+def rows_with_mean(criterion: Criterion, mean: Array) -> Rows:
     """Two rows whose mean score is `mean`: fitting them inverts g."""
-    assert setup.inspections is not None
-    time = setup.inspections[jnp.array([0, -1])]
+    assert criterion.inspections is not None
+    time = criterion.inspections[jnp.array([0, -1])]
     return Rows(time, jnp.stack([1 - mean, mean]), left=jnp.array([1.0, 0.0]), survived=jnp.array([0.0, 1.0]))

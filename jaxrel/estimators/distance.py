@@ -7,37 +7,37 @@ position p and the weight w are functions of the counts, so they follow every re
 import jax.numpy as jnp
 from jax.scipy.special import digamma
 
-from jaxrel.estimators.setup import DISTANCES, Setup, Terms
+from jaxrel.estimators.criterion import DISTANCES, Criterion, Terms
 from jaxrel.families.family import Params
+from jaxrel.model.rows import Cells, Data, Rows, totals
 from jaxrel.numerics.pytree import Array
-from jaxrel.rows import Cells, Data, Rows, totals
 
 # Up to this many rows a triangular sum is quicker than XLA's scan on a CPU.
 _TRIANGLE_UP_TO = 32
 
 
-def distance(setup: Setup, rows: Rows) -> Terms:
-    weight, position = targets(setup, rows)
-    return lambda p: weight * (fitted(setup, rows.time, p) - position) ** 2
+def distance(criterion: Criterion, rows: Rows) -> Terms:
+    weight, position = targets(criterion, rows)
+    return lambda p: weight * (fitted(criterion, rows.time, p) - position) ** 2
 
 
-def fitted(setup: Setup, time: Array, p: Params) -> Array:
+def fitted(criterion: Criterion, time: Array, p: Params) -> Array:
     """G: the cdf, or for counts under `mid` ties the middle of its step."""
-    family = setup.layout.family
-    if family.discrete and setup.ties == "mid":
+    family = criterion.theta_map.family
+    if family.discrete and criterion.ties == "mid":
         return 1 - (family.survival(time, p) + family.survival(time - 1, p)) / 2
     return 1 - family.survival(time, p)
 
 
-def targets(setup: Setup, rows: Rows) -> tuple[Array, Array]:
+def targets(criterion: Criterion, rows: Rows) -> tuple[Array, Array]:
     """Each row's total weight and its plotting position."""
     failures = rows.count if rows.survived is None else rows.count * rows.failed
     n = jnp.sum(rows.count)
     before, step = _ranks(rows, failures, n)
     rank = before + step * (failures + 1) / 2
-    weighted, cvm = (setup.distance == DISTANCES.index(name) for name in ("wls", "cvm"))
+    weighted, cvm = (criterion.distance == DISTANCES.index(name) for name in ("wls", "cvm"))
     position = jnp.where(cvm, rank - 0.5, rank) * (1 / jnp.where(cvm, n, n + 1))
-    if setup.ties == "mid":
+    if criterion.ties == "mid":
         return failures * jnp.where(weighted, (n + 1) ** 2 * (n + 2) / (rank * (n + 1 - rank)), 1.0), position
     # Tied failures keep their own ranks r. As w = (n+1)(n+2)(1/r + 1/(n+1-r)), their sums are harmonic.
     low, high = before / step + 1, (n + 1 - before) / step

@@ -4,12 +4,12 @@ import math
 
 import jax.numpy as jnp
 
-from jaxrel.estimators.setup import Setup, Terms
+from jaxrel.estimators.criterion import Criterion, Terms
 from jaxrel.families.family import Family, Params
+from jaxrel.model.rows import Rows
 from jaxrel.numerics.logspace import log1mexp
 from jaxrel.numerics.order_statistics import log_ranked_density, log_ranked_mass
 from jaxrel.numerics.pytree import Array
-from jaxrel.rows import Rows
 
 # An interval that holds less than this share of its tail is integrated, because the difference of its
 # two ends has lost its digits. The two-point Gauss rule is then right to about 1e-11.
@@ -34,16 +34,16 @@ def log_likelihood(family: Family, p: Params, rows: Rows, largest_set: int = 1) 
     return total
 
 
-def ml(setup: Setup, rows: Rows) -> Terms:
+def ml(criterion: Criterion, rows: Rows) -> Terms:
     """Minus the log-likelihood."""
-    return lambda p: -log_likelihood(setup.layout.family, p, rows, setup.largest_set)
+    return lambda p: -log_likelihood(criterion.theta_map.family, p, rows, criterion.largest_set)
 
 
-def reml(setup: Setup, rows: Rows) -> Terms:
+def reml(criterion: Criterion, rows: Rows) -> Terms:
     """The same for normal errors, with one log(sigma) given back for each fitted coefficient."""
-    layout = setup.layout
-    share = (layout.size - ("sigma" in layout.free)) / jnp.sum(rows.count)
-    return lambda p: ml(setup, rows)(p) - share * jnp.log(p["sigma"])
+    theta_map = criterion.theta_map
+    share = (theta_map.size - ("sigma" in theta_map.free)) / jnp.sum(rows.count)
+    return lambda p: ml(criterion, rows)(p) - share * jnp.log(p["sigma"])
 
 
 def _weighted(weight: Array, term: Array) -> Array:

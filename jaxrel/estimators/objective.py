@@ -5,45 +5,50 @@ from collections.abc import Callable
 import jax.numpy as jnp
 
 from jaxrel.estimators.chen_mi import chen_mi
+from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.distance import distance
 from jaxrel.estimators.likelihood import ml, reml
-from jaxrel.estimators.setup import Setup
+from jaxrel.model.rows import Rows
 from jaxrel.numerics.calculus import Local, second_order
 from jaxrel.numerics.linalg import total
 from jaxrel.numerics.pytree import Array
 from jaxrel.numerics.streamline import streamlined
-from jaxrel.rows import Rows
 
 Objective = Callable[[Array], Local]
 
 _TERMS = {"ml": ml, "reml": reml, "chen-mi": chen_mi, "distance": distance}
 
 
-def centred(setup: Setup, rows: Rows) -> Rows:
-    """The rows less the layout's shift, so that a mean of 1e9 costs no digits."""
-    if not setup.layout.family.locations:
+def centred(criterion: Criterion, rows: Rows) -> Rows:
+    """The rows less the map's shift, so that a mean of 1e9 costs no digits."""
+    if not criterion.theta_map.family.locations:
         return rows
     times = {name: getattr(rows, name) for name in ("time", "upper", "entry")}
-    return rows._replace(**{name: t - setup.layout.shift for name, t in times.items() if t is not None})
+    return rows._replace(
+        **{name: t - criterion.theta_map.shift for name, t in times.items() if t is not None}
+    )
 
 
-def objective(setup: Setup, rows: Rows) -> Objective:
+def objective(criterion: Criterion, rows: Rows) -> Objective:
     """Rows are differentiated in the family's few parameters; a formula enters by the chain rule."""
-    layout, rows = setup.layout, centred(setup, rows)
-    terms = _TERMS[setup.estimator](setup, rows)
-    whitened = layout.whitened(rows.design) if layout.coefficients else None
+    theta_map, rows = criterion.theta_map, centred(criterion, rows)
+    terms = _TERMS[criterion.estimator](criterion, rows)
+    whitened = theta_map.whitened(rows.design) if theta_map.coefficients else None
     by_row = streamlined(
-        lambda u: terms(layout.centred(u, rows.design)), layout.coordinates(jnp.zeros(layout.size), whitened)
+        lambda u: terms(theta_map.centred(u, rows.design)),
+        theta_map.coordinates(jnp.zeros(theta_map.size), whitened),
     )
 
     def counted(values: Array) -> Array:
         # A distance has the counts in its weights already.
         return (
-            values if setup.estimator == "distance" else jnp.where(rows.count > 0, rows.count * values, 0.0)
+            values
+            if criterion.estimator == "distance"
+            else jnp.where(rows.count > 0, rows.count * values, 0.0)
         )
 
     def evaluate(theta: Array) -> Local:
-        value, first, second = second_order(by_row, layout.coordinates(theta, whitened))
+        value, first, second = second_order(by_row, theta_map.coordinates(theta, whitened))
         own = range(0 if whitened is None else 1, len(first))
         gradient = jnp.array([total(counted(first[i])) for i in own], float)
         sums = {(i, j): total(counted(second[i][j])) for i in own for j in own if i <= j}
@@ -51,7 +56,7 @@ def objective(setup: Setup, rows: Rows) -> Objective:
         hessian = hessian.reshape(len(own), len(own))
         if whitened is not None:
             cross = jnp.array([counted(second[0][j]) @ whitened for j in own], float)
-            cross = cross.reshape(len(own), layout.coefficients)
+            cross = cross.reshape(len(own), theta_map.coefficients)
             gradient = jnp.concatenate([counted(first[0]) @ whitened, gradient])
             hessian = jnp.block([[_gram(counted(second[0][0]), whitened), cross.T], [cross, hessian]])
         return Local(theta, total(counted(value)), gradient, hessian)

@@ -6,26 +6,28 @@ from dataclasses import replace
 import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, Summary
+from jaxrel.model.parameters import ThetaMap
+from jaxrel.model.rows import Rows
 from jaxrel.numerics.pytree import Array
-from jaxrel.parameters import Layout
-from jaxrel.rows import Rows
 
 # A spread is at least this share of the range: heavy ties must not leave any row far out in a tail.
 _LEAST_SPREAD = 1 / 6
 
 
-def starts(layout: Layout, rows: Rows) -> tuple[Layout, Array]:
-    """The layout centred and scaled for these rows, and several starts in it."""
-    family = layout.family
+def starts(theta_map: ThetaMap, rows: Rows) -> tuple[ThetaMap, Array]:
+    """The map centred and scaled for these rows, and several starts in it."""
+    family = theta_map.family
     summary = summarise(family, rows)
-    guesses: list[Params] = [dict(guess) | layout.fixed for guess in family.starts(summary)]
-    if layout.fixed and family.scale in (layout.free if layout.columns is None else family.params):
+    guesses: list[Params] = [dict(guess) | theta_map.fixed for guess in family.starts(summary)]
+    if theta_map.fixed and family.scale in (theta_map.free if theta_map.columns is None else family.params):
         guesses.append(_stretched(family, guesses[0], summary.largest))
     if family.locations:
-        layout = replace(layout, shift=summary.mean, unit=summary.sd)
-    if layout.coefficients:
-        layout = replace(layout, origin=layout.coef(layout.theta_near(guesses[0], rows.design, rows.count)))
-    return layout, jnp.stack([layout.theta_near(guess, rows.design, rows.count) for guess in guesses])
+        theta_map = replace(theta_map, shift=summary.mean, unit=summary.sd)
+    if theta_map.coefficients:
+        theta_map = replace(
+            theta_map, origin=theta_map.coef(theta_map.theta_near(guesses[0], rows.design, rows.count))
+        )
+    return theta_map, jnp.stack([theta_map.theta_near(guess, rows.design, rows.count) for guess in guesses])
 
 
 def summarise(family: Family, rows: Rows) -> Summary:

@@ -7,7 +7,7 @@ from jaxrel.families.birnbaum_saunders import BIRNBAUM_SAUNDERS
 from jaxrel.families.burr_xii import BURR_XII
 from jaxrel.families.discrete_weibull import DISCRETE_WEIBULL
 from jaxrel.families.exponential import EXPONENTIAL
-from jaxrel.families.family import Family
+from jaxrel.families.family import BUILT_IN, Family
 from jaxrel.families.gamma import GAMMA
 from jaxrel.families.generalized_gamma import GENERALIZED_GAMMA
 from jaxrel.families.geometric import GEOMETRIC
@@ -52,6 +52,7 @@ FAMILIES: dict[str, Family] = {
         DISCRETE_WEIBULL,
     )
 }
+BUILT_IN.update(FAMILIES)
 
 _ALIASES = {
     "exp": "exponential",

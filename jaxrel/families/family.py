@@ -103,6 +103,11 @@ class Family:
     def discrete(self) -> bool:
         return self.support == "counts"
 
+    @property
+    def lasting_name(self) -> str | None:
+        """The name that means this family in every process; None for a user's own."""
+        return self.name if BUILT_IN.get(self.name) is self else None
+
     def quantile(self, share: Array, p: Params) -> Array:
         """The least t with F(t) >= share."""
         return self.ppf(share, p) if self.ppf else self.time_at_hazard(-jnp.log1p(-share), p)
@@ -127,10 +132,8 @@ class Family:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Compiled code is cached by the family's identity, so a process unpickles each family only once."""
-        from jaxrel.families import FAMILIES, resolve
-
-        if FAMILIES.get(self.name) is self:
-            return resolve, (self.name,)
+        if self.lasting_name:
+            return _built_in, (self.name,)
         token = next((token for token, known in _PICKLED.items() if known is self), uuid4().hex)
         _PICKLED[token] = self
         return _unpickle, (token, {field.name: getattr(self, field.name) for field in fields(self)})
@@ -139,7 +142,13 @@ class Family:
         return f"Family({self.name!r}: {', '.join(self.params)})"
 
 
+# The package fills this as it lists its families.
+BUILT_IN: dict[str, Family] = {}
 _PICKLED: WeakValueDictionary[str, Family] = WeakValueDictionary()
+
+
+def _built_in(name: str) -> Family:
+    return BUILT_IN[name]
 
 
 def _unpickle(token: str, state: dict[str, Any]) -> Family:

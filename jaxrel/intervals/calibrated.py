@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from jaxrel.batch.constraining import SignedRoot
-from jaxrel.batch.lanes import take
-from jaxrel.batch.matching import solve_distinct
-from jaxrel.batch.passes import solve_across
-from jaxrel.intervals.evidence import Evidence
+from jaxrel.fitting.matching import solve_distinct
+from jaxrel.fitting.passes import solve_across
+from jaxrel.intervals.constraining import SignedRoot
+from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.limits import Limits, note, z
 from jaxrel.intervals.profile import MISSING, Profile, Roots
 from jaxrel.intervals.replicates import Replicates
 from jaxrel.numerics.pytree import Array
+from jaxrel.runtime.lanes import take
 
 _ROUNDS = 8
 # A quantile that moves by less than this has settled: its Monte Carlo error is 0.06 at 2,000 resamples.
@@ -21,10 +21,10 @@ _UNDAMPED_ROUNDS = 3
 _FAR = 5.0
 
 
-def calibrated(evidence: Evidence, tails: np.ndarray) -> Limits:
-    evidence.resampler.check_memory()
-    count = len(evidence.estimate)
-    profile = Profile(evidence)
+def calibrated(inference: Inference, tails: np.ndarray) -> Limits:
+    inference.resampler.check_memory()
+    count = len(inference.estimate)
+    profile = Profile(inference)
     # A lane is one limit of one group.
     groups = np.repeat(np.arange(count), len(tails))
     tail, goal = np.tile(tails, count), np.tile(-z(tails), count)
@@ -47,26 +47,26 @@ def calibrated(evidence: Evidence, tails: np.ndarray) -> Limits:
         live = live[(np.abs(move) >= _SETTLED) & ~still]
 
     limits = found.limit.reshape(count, len(tails))
-    simulators = [part.simulator for part in evidence.parts if part.simulator is not None]
+    simulators = [fitted.simulator for fitted in inference.fits if fitted.simulator is not None]
     notes = tuple(dict.fromkeys(each.assumption() for each in simulators if each.assumption is not None))
     notes += note(found.missing, MISSING)
     notes += note(np.array(len(live)), "The simulated quantile did not settle, as is usual for counts.")
-    return Limits(evidence.natural(limits), failed.reshape(limits.shape).max(axis=1), notes)
+    return Limits(inference.natural(limits), failed.reshape(limits.shape).max(axis=1), notes)
 
 
 def _simulated_roots(profile: Profile, groups: np.ndarray, at: Roots) -> Array:
     """[lane, resample], from the constrained fits `at`. Each round has the same random numbers."""
-    resampler, job = profile.evidence.resampler, take(profile.job, groups)
-    ends = np.cumsum([layout.size for layout in resampler.layouts])
+    resampler, job = profile.inference.resampler, take(profile.job, groups)
+    ends = np.cumsum([theta_map.size for theta_map in resampler.theta_maps])
     thetas = np.split(at.theta, ends[:-1], axis=1)
     sources = tuple(resampler.simulated(index, theta, groups) for index, theta in enumerate(thetas))
     far = np.abs(at.theta - profile.start[groups]).max(axis=1, keepdims=True) > _FAR
     start = np.where(far, profile.start[groups], at.theta)
     resamples = np.arange(resampler.request.resamples, dtype=np.int32)
-    signed_root = SignedRoot(job.setups, sources, job.function, job.metric, at.level, start)
-    lanes, parts = (
+    signed_root = SignedRoot(job.criteria, sources, job.function, job.metric, at.level, start)
+    lanes, fits = (
         np.broadcast_to(resamples, (len(groups), len(resamples))),
-        zip(job.setups, sources, strict=True),
+        zip(job.criteria, sources, strict=True),
     )
-    found = solve_distinct(signed_root, list(parts), lanes, between_groups=False)
+    found = solve_distinct(signed_root, list(fits), lanes, between_groups=False)
     return (found or solve_across(signed_root, lanes)).value

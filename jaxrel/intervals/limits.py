@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.intervals.evidence import Evidence
+from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.replicates import Replicates
 
 
@@ -24,8 +24,8 @@ class Limits(NamedTuple):
         return Limits(self.values, replicates.failed, notes)
 
 
-# From the evidence and, for each limit, the chance that the truth lies below it.
-Method = Callable[[Evidence, np.ndarray], Limits]
+# From the inference and, for each limit, the chance that the truth lies below it.
+Method = Callable[[Inference, np.ndarray], Limits]
 
 
 def z(tails: np.ndarray) -> np.ndarray:
@@ -37,15 +37,15 @@ def note(condition: np.ndarray, text: str) -> tuple[str, ...]:
 
 
 def with_fallback(
-    evidence: Evidence, formula: Callable[[Evidence], np.ndarray], unusable: np.ndarray
+    inference: Inference, formula: Callable[[Inference], np.ndarray], unusable: np.ndarray
 ) -> Limits:
     """`formula` on the working scale, but on the natural one, cut to the range, where that is `unusable`."""
     with np.errstate(invalid="ignore"):
-        values = evidence.natural(formula(evidence))
+        values = inference.natural(formula(inference))
         if not unusable.any():
             return Limits(values)
-        range = evidence.target.range
-        natural = np.clip(formula(evidence.on_natural_scale), range.lowest, range.highest)
+        range = inference.target.range
+        natural = np.clip(formula(inference.on_natural_scale), range.lowest, range.highest)
     text = "Some values are infinite on the link scale, so the natural scale was used, cut to the range."
     if np.isnan(natural[unusable]).any():
         text = "Some values are infinite, so they have no mean or spread. Use percentile or profile."

@@ -7,12 +7,12 @@ import jax
 import numpy as np
 
 from jaxrel.errors import DataError, unknown
+from jaxrel.fitting.first import FittedSample
 from jaxrel.intervals.bca import bc, bca
 from jaxrel.intervals.calibrated import calibrated
-from jaxrel.intervals.evidence import Evidence, evidence_for
+from jaxrel.intervals.inference import Inference, inference_for
 from jaxrel.intervals.jackknife import jackknife
 from jaxrel.intervals.limits import Method
-from jaxrel.intervals.part import Part
 from jaxrel.intervals.percentile import basic, percentile
 from jaxrel.intervals.profile import profile
 from jaxrel.intervals.request import Request
@@ -75,7 +75,7 @@ def choose(method: str, target: Target, estimators: Sequence[str]) -> str:
 
 
 def answers(
-    parts: Sequence[Part],
+    fits: Sequence[FittedSample],
     targets: Sequence[Target],
     methods: Sequence[str],
     request: Request,
@@ -83,12 +83,13 @@ def answers(
 ) -> Iterator[tuple[np.ndarray, list[Answer]]]:
     """For each quantity, its estimate and its intervals."""
     chosen = [
-        [choose(m, target, [part.setup.estimator for part in parts]) for m in methods] for target in targets
+        [choose(m, target, [fitted.criterion.estimator for fitted in fits]) for m in methods]
+        for target in targets
     ]
-    resampler = Resampler(parts, request, keys, [method for each in chosen for method in each])
+    resampler = Resampler(fits, request, keys, [method for each in chosen for method in each])
     for target, names in zip(targets, chosen, strict=True):
         with jax.enable_x64(True):
-            usual = evidence_for(resampler, target)
+            usual = inference_for(resampler, target)
             linked = usual.on_link_scale
             estimate = linked.natural(linked.estimate) if usual is linked else usual.on_natural_scale.estimate
             found = [
@@ -97,9 +98,9 @@ def answers(
         yield estimate, found
 
 
-def _answer(method: str, evidence: Evidence, request: Request, estimate: np.ndarray) -> Answer:
-    values, failed, notes = METHODS[method](evidence, request.tails)
-    range = evidence.target.range
+def _answer(method: str, inference: Inference, request: Request, estimate: np.ndarray) -> Answer:
+    values, failed, notes = METHODS[method](inference, request.tails)
+    range = inference.target.range
     lower = np.full(len(values), range.lowest) if request.side == "upper" else values[:, 0]
     upper = np.full(len(values), range.highest) if request.side == "lower" else values[:, -1]
     none = np.isnan(estimate) | np.isnan(values).any(axis=1)

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from jaxrel.intervals.evidence import Evidence
+from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.limits import Limits, with_fallback
 
 
-def percentile(evidence: Evidence, tails: np.ndarray) -> Limits:
-    replicates = evidence.replicates
-    return Limits(evidence.natural(replicates.quantile(tails))).from_quantiles(replicates, tails)
+def percentile(inference: Inference, tails: np.ndarray) -> Limits:
+    replicates = inference.replicates
+    return Limits(inference.natural(replicates.quantile(tails))).from_quantiles(replicates, tails)
 
 
-def basic(evidence: Evidence, tails: np.ndarray) -> Limits:
+def basic(inference: Inference, tails: np.ndarray) -> Limits:
     limits = with_fallback(
-        evidence,
+        inference,
         lambda e: 2 * e.estimate[:, None] - e.replicates.quantile(1 - tails),
-        np.isinf(evidence.estimate),
+        np.isinf(inference.estimate),
     )
-    return limits.from_quantiles(evidence.replicates, tails)
+    return limits.from_quantiles(inference.replicates, tails)

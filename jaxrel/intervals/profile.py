@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.batch.constraining import ConstrainedFit, Found
-from jaxrel.batch.fitting import Estimate
-from jaxrel.batch.lanes import per_group
-from jaxrel.batch.measuring import measure
-from jaxrel.batch.passes import solve_far
-from jaxrel.intervals.evidence import Evidence
+from jaxrel.fitting.estimate import Estimate
+from jaxrel.fitting.measuring import measure
+from jaxrel.fitting.passes import solve_far
+from jaxrel.intervals.constraining import ConstrainedFit, Found
+from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.limits import Limits, note, z
 from jaxrel.intervals.search import Axis, search
+from jaxrel.runtime.lanes import per_group
 from jaxrel.solvers.solution import Status
 
 # An axis's `frail` and `end`: where floats give out on a link scale, and in standard errors on any other.
@@ -29,24 +29,24 @@ class Roots(NamedTuple):
     theta: np.ndarray
 
 
-def profile(evidence: Evidence, tails: np.ndarray) -> Limits:
-    groups = len(evidence.estimate)
-    found = Profile(evidence).roots(np.repeat(np.arange(groups), len(tails)), np.tile(-z(tails), groups))
-    return Limits(evidence.natural(found.limit.reshape(groups, -1)), notes=note(found.missing, MISSING))
+def profile(inference: Inference, tails: np.ndarray) -> Limits:
+    groups = len(inference.estimate)
+    found = Profile(inference).roots(np.repeat(np.arange(groups), len(tails)), np.tile(-z(tails), groups))
+    return Limits(inference.natural(found.limit.reshape(groups, -1)), notes=note(found.missing, MISSING))
 
 
 class Profile:
     """The profile likelihood of a quantity on its link scale."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        parts = evidence.parts
-        self.evidence = evidence
-        self.start = np.concatenate([part.start for part in parts], axis=1)
-        self.least = np.sum([part.value for part in parts], axis=0)
+    def __init__(self, inference: Inference) -> None:
+        fits = inference.fits
+        self.inference = inference
+        self.start = np.concatenate([fitted.start for fitted in fits], axis=1)
+        self.least = np.sum([fitted.value for fitted in fits], axis=0)
         self.job = ConstrainedFit(
-            tuple(part.setup for part in parts),
-            tuple(part.data.rows for part in parts),
-            per_group(evidence.target.function, len(self.start)),
+            tuple(fitted.criterion for fitted in fits),
+            tuple(fitted.data.rows for fitted in fits),
+            per_group(inference.target.function, len(self.start)),
             self._metric(),
         )
         self.origin = self._origin()
@@ -55,7 +55,7 @@ class Profile:
     def roots(self, groups: np.ndarray, goal: np.ndarray) -> Roots:
         """For each lane, the level at which r is `goal`. All searches step together, as one batch."""
         at_estimate = (goal == 0) | self.pinned(groups, goal)
-        limit = np.where(at_estimate, self.evidence.estimate[groups], np.nan)
+        limit = np.where(at_estimate, self.inference.estimate[groups], np.nan)
         roots = Roots(limit, np.zeros(len(groups), bool), self.origin[groups], self.start[groups])
         start = self.start[groups]
         lanes = np.flatnonzero(~at_estimate & np.isfinite(roots.level + goal)).tolist()
@@ -78,26 +78,28 @@ class Profile:
 
     def pinned(self, groups: np.ndarray, goal: np.ndarray) -> np.ndarray:
         """Where the limit can only be the estimate: that is fixed, or is infinite on the limit's side."""
-        inside = np.all([part.estimate.status == Status.CONVERGED for part in self.evidence.parts], axis=0)
-        fixed = inside & (self.evidence.se == 0)
-        return fixed[groups] | (self.evidence.estimate[groups] == np.copysign(np.inf, -goal))
+        inside = np.all(
+            [fitted.estimate.status == Status.CONVERGED for fitted in self.inference.fits], axis=0
+        )
+        fixed = inside & (self.inference.se == 0)
+        return fixed[groups] | (self.inference.estimate[groups] == np.copysign(np.inf, -goal))
 
     def _signed_root(self, groups: np.ndarray, level: np.ndarray, found: Found) -> np.ndarray:
         size = np.sqrt(2 * np.maximum(found.value - self.least[groups], 0.0))
-        root = np.copysign(size, self.evidence.estimate[groups] - level)
+        root = np.copysign(size, self.inference.estimate[groups] - level)
         return np.where(found.status == Status.NOT_CONVERGED, np.nan, root)
 
     def _origin(self) -> np.ndarray:
         """The estimate or, where that is infinite, the quantity at the fit's own start."""
-        evidence = self.evidence
-        if not np.isinf(evidence.estimate).any():
-            return evidence.estimate
-        starts = [Estimate(part.start, None, None, part.estimate.cov) for part in evidence.parts]
-        at_start = measure(evidence.target, evidence.resampler.layouts, starts, linked=True).value
-        return np.where(np.isinf(evidence.estimate), at_start, evidence.estimate)
+        inference = self.inference
+        if not np.isinf(inference.estimate).any():
+            return inference.estimate
+        starts = [Estimate(fitted.start, None, None, fitted.estimate.cov) for fitted in inference.fits]
+        at_start = measure(inference.target, inference.resampler.theta_maps, starts, linked=True).value
+        return np.where(np.isinf(inference.estimate), at_start, inference.estimate)
 
     def _axes(self) -> list[Axis]:
-        se, reach = self.evidence.se, _REACH.get(self.evidence.target.range.name)
+        se, reach = self.inference.se, _REACH.get(self.inference.target.range.name)
         known = np.isfinite(se) & (se > 0)
         if reach is None:
             unit = np.where(known, se, np.abs(self.origin) + np.finfo(float).tiny)
@@ -107,16 +109,16 @@ class Profile:
             unit = np.where(known, np.minimum(se, 1.0), 1.0)
             span = [np.full(len(se), each) for each in (0.0, *reach)]
         return [
-            Axis(*row) for row in np.transpose([self.evidence.estimate, self.origin, unit, *span]).tolist()
+            Axis(*row) for row in np.transpose([self.inference.estimate, self.origin, unit, *span]).tolist()
         ]
 
     def _metric(self) -> np.ndarray:
         """The covariance of `theta`, with no variance above 1: steps onto a constraint follow it."""
         groups, size = self.start.shape
         cov, first = np.zeros((groups, size, size)), 0
-        for part in self.evidence.parts:
-            own = slice(first, first := first + part.setup.layout.size)
-            assert part.estimate.cov is not None
-            inside = (part.estimate.status == Status.CONVERGED)[:, None, None]
-            cov[:, own, own] = np.where(inside, part.estimate.cov, np.eye(part.setup.layout.size))
+        for fitted in self.inference.fits:
+            own = slice(first, first := first + fitted.criterion.theta_map.size)
+            assert fitted.estimate.cov is not None
+            inside = (fitted.estimate.status == Status.CONVERGED)[:, None, None]
+            cov[:, own, own] = np.where(inside, fitted.estimate.cov, np.eye(fitted.criterion.theta_map.size))
         return np.linalg.solve(cov + np.eye(size), cov)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jaxrel.batch.lanes import resident
-from jaxrel.lazy import lazy
 from jaxrel.numerics.pytree import Array
+from jaxrel.runtime.lanes import resident
+from jaxrel.runtime.lazy import lazy
 
 # (B + 1) p is meant to be whole where it is this near a whole number.
 _WHOLE = 1e-9

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.errors import DataError, unknown
+from jaxrel.numerics import streams
 
 SIDES = ("two-sided", "lower", "upper")
 SCALES = ("link", "natural")
@@ -44,6 +45,11 @@ class Request:
                 raise unknown(name, getattr(self, name), choices)
         object.__setattr__(self, "resamples", whole("resamples", self.resamples, 2))
         object.__setattr__(self, "seed", whole("seed", self.seed, 0))
+
+    @property
+    def keys(self) -> np.ndarray:
+        """The random stream of a single analysis, as a batch of one."""
+        return streams.child(streams.root(self.seed), np.arange(1))
 
     @property
     def tails(self) -> np.ndarray:

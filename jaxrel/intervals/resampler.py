@@ -5,28 +5,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxrel.batch import memory
-from jaxrel.batch.fitting import Estimate, Refit, refit
-from jaxrel.batch.lanes import per_group
-from jaxrel.batch.sources import Cases, LeftOut, Parametric, Source, Weights, stratum_sizes, urn_of
 from jaxrel.errors import DataError
-from jaxrel.estimators.setup import LIKELIHOODS
-from jaxrel.intervals.part import Part
+from jaxrel.estimators.criterion import LIKELIHOODS
+from jaxrel.fitting.estimate import Estimate
+from jaxrel.fitting.first import FittedSample
+from jaxrel.fitting.refit import Refit, refit
+from jaxrel.fitting.sources import Cases, LeftOut, Parametric, Source, Weights, list_units, stratum_sizes
 from jaxrel.intervals.request import Request
-from jaxrel.lazy import lazy
+from jaxrel.model.parameters import ThetaMap
+from jaxrel.model.rows import Cells
 from jaxrel.numerics import streams
-from jaxrel.parameters import Layout
-from jaxrel.rows import Cells
+from jaxrel.runtime import memory
+from jaxrel.runtime.lanes import per_group
+from jaxrel.runtime.lazy import lazy
+
+# Above this share of refits with no value, the rest may not speak for them.
+FAILED_SHARE = 0.01
 
 
 def bytes_per_resample(sizes: Sequence[int]) -> int:
-    """For parts of these sizes: estimate, trail, score and covariance, and what is made of them."""
+    """For samples of these sizes: estimate, iterates, score and covariance, and what is made of them."""
     return 8 * (12 + sum(2 * (4 * size + size**2) for size in sizes))
 
 
 @dataclass(frozen=True)
 class Resampler:
-    parts: Sequence[Part]
+    fits: Sequence[FittedSample]
     request: Request
     # A key for each group.
     keys: np.ndarray
@@ -34,29 +38,29 @@ class Resampler:
     methods: Sequence[str] = ()
 
     @property
-    def layouts(self) -> tuple[Layout, ...]:
-        return tuple(part.setup.layout for part in self.parts)
+    def theta_maps(self) -> tuple[ThetaMap, ...]:
+        return tuple(fitted.criterion.theta_map for fitted in self.fits)
 
     @lazy
     def kinds(self) -> list[str]:
         wanted = self.request.resampling
-        if wanted == "parametric" and not all(part.plan_known for part in self.parts):
+        if wanted == "parametric" and not all(fitted.plan_known for fitted in self.fits):
             raise DataError(
                 "Parametric resampling replays the plan, and these censored data do not show theirs. "
                 'State it with fit(..., plan=), or use resampling="weights".'
             )
         return [
-            wanted if wanted != "auto" else "parametric" if p.plan_known else "weights" for p in self.parts
+            wanted if wanted != "auto" else "parametric" if p.plan_known else "weights" for p in self.fits
         ]
 
     @property
     def has_scores(self) -> bool:
         """Whether the acceleration of `bca` comes from the score rather than the jackknife."""
-        likelihoods = all(part.setup.estimator in LIKELIHOODS for part in self.parts)
+        likelihoods = all(fitted.criterion.estimator in LIKELIHOODS for fitted in self.fits)
         return likelihoods and set(self.kinds) == {"parametric"}
 
     def simulated(self, index: int, theta: np.ndarray, groups: np.ndarray) -> Parametric:
-        simulator = self.parts[index].simulator
+        simulator = self.fits[index].simulator
         assert simulator is not None
         return Parametric(
             per_group(simulator.schedule(), len(groups)), theta, streams.child(self.keys[groups], index)
@@ -69,50 +73,54 @@ class Resampler:
 
     def check_memory(self) -> None:
         size = (
-            len(self.keys) * self.request.resamples * bytes_per_resample([each.size for each in self.layouts])
+            len(self.keys)
+            * self.request.resamples
+            * bytes_per_resample([each.size for each in self.theta_maps])
         )
         memory.require(size, f"{self.request.resamples:,} resamples")
 
     def _source(self, index: int, kind: str) -> Source:
-        part = self.parts[index]
+        fitted = self.fits[index]
         if kind == "parametric":
-            return self.simulated(index, part.estimate.theta, np.arange(part.groups))
-        cells, key = cells_of(part), streams.child(self.keys, index)
-        refuse_lone_units(cells, f'Resampling "{kind}"')
+            return self.simulated(index, fitted.estimate.theta, np.arange(fitted.groups))
+        cells, key = cells_of(fitted), streams.child(self.keys, index)
+        refuse_single_units(cells, f'Resampling "{kind}"')
         if kind == "cases":
-            return Cases(part.data, key, urn_of(cells))
+            return Cases(fitted.data, key, list_units(cells))
         singles = bool(cells.count.max() == 1)
-        return Weights(part.data, key, None if singles else urn_of(cells), singles)
+        return Weights(fitted.data, key, None if singles else list_units(cells), singles)
 
     @lazy
     def resampled(self) -> list[Estimate]:
-        """For each part, [group, resample]."""
+        """For each sample, [group, resample]."""
         wants = "student" in self.methods, "bca" in self.methods and self.has_scores
         return [
-            refit(Refit(part.setup, source, part.start, *wants), self.request.resamples)
-            for part, source in zip(self.parts, self.sources, strict=True)
+            refit(Refit(fitted.criterion, source, fitted.start, *wants), self.request.resamples)
+            for fitted, source in zip(self.fits, self.sources, strict=True)
         ]
 
     @lazy
     def left_out(self) -> list[Estimate]:
-        """For each part, [group, cell]."""
+        """For each sample, [group, cell]."""
         return [
-            refit(Refit(part.setup, LeftOut(part.data), part.start), cells_of(part).count.shape[1])
-            for part in self.parts
+            refit(
+                Refit(fitted.criterion, LeftOut(fitted.data), fitted.start), cells_of(fitted).count.shape[1]
+            )
+            for fitted in self.fits
         ]
 
 
-def cells_of(part: Part) -> Cells:
-    assert part.data.cells is not None
-    return part.data.cells
+def cells_of(fitted: FittedSample) -> Cells:
+    assert fitted.data.cells is not None
+    return fitted.data.cells
 
 
-def has_lone_units(cells: Cells) -> bool:
+def has_single_units(cells: Cells) -> bool:
     return bool((stratum_sizes(cells) == 1).any())
 
 
-def refuse_lone_units(cells: Cells, what: str) -> None:
-    if has_lone_units(cells):
+def refuse_single_units(cells: Cells, what: str) -> None:
+    if has_single_units(cells):
         raise DataError(
             f"{what} needs two units or more in every stratum (each rank, and each level of a plan), and "
             'one has a single unit. Use a bootstrap interval with resampling="parametric".'

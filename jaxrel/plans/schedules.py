@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxrel.errors import DataError
 from jaxrel.families.family import Family
+from jaxrel.model.rows import Rows
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans.blocks.block import Block, Level, ParamsAt, array_module, just_above
@@ -19,7 +20,6 @@ from jaxrel.plans.blocks.watched import Watched
 from jaxrel.plans.kinds import Complete, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
 from jaxrel.plans.levels import Levels
 from jaxrel.plans.plan import Plan
-from jaxrel.rows import Rows
 
 
 @pytree

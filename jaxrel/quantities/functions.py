@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params
+from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics import gaussian
 from jaxrel.numerics.pytree import Array, pytree, static
-from jaxrel.parameters import Layout
-from jaxrel.quantities import overlap
+from jaxrel.overlap import chance as overlap
 from jaxrel.quantities.target import RANGES, Function, Point, Range
 
 
@@ -18,13 +18,13 @@ class Parameter(Function):
     index: Array
 
     def value(self, *points: Point) -> Array:
-        layout, theta = points[0]
-        return jnp.array(list(layout.named(theta).values()))[self.index]
+        theta_map, theta = points[0]
+        return jnp.array(list(theta_map.named(theta).values()))[self.index]
 
     def linked(self, *points: Point) -> Array:
-        layout, theta = points[0]
-        values = layout.named(theta)
-        return jnp.array([RANGES[d.name].link(values[name]) for name, d in layout.domains.items()])[
+        theta_map, theta = points[0]
+        values = theta_map.named(theta)
+        return jnp.array([RANGES[d.name].link(values[name]) for name, d in theta_map.domains.items()])[
             self.index
         ]
 
@@ -39,7 +39,7 @@ class OfLife(Function):
     design: Array | None
 
     def value(self, *points: Point) -> Array:
-        family, p = points[0].layout.family, points[0].layout.at(points[0].theta, self.design)
+        family, p = points[0].theta_map.family, points[0].theta_map.at(points[0].theta, self.design)
         if self.kind == "mean":
             return family.mean(p)
         if self.kind == "quantile":
@@ -49,7 +49,7 @@ class OfLife(Function):
     def linked(self, *points: Point) -> Array:
         if self.kind in ("mean", "quantile"):
             return self.range.link(self.value(*points))
-        log = self._log(points[0].layout.family, points[0].layout.at(points[0].theta, self.design))
+        log = self._log(points[0].theta_map.family, points[0].theta_map.at(points[0].theta, self.design))
         return _probit_of_log(log) if self.range.name == "probability" else log
 
     def _log(self, family: Family, p: Params) -> Array:
@@ -73,12 +73,12 @@ class Acceleration(Function):
         return jnp.exp(self.linked(*points))
 
     def linked(self, *points: Point) -> Array:
-        layout, theta = points[0]
-        family = layout.family
+        theta_map, theta = points[0]
+        family = theta_map.family
         if family.discrete or (family.rescalable and not family.locations):
-            return jnp.sum((self.use - self.test) * layout.coef(theta))
+            return jnp.sum((self.use - self.test) * theta_map.coef(theta))
         medians = family.time_at_hazard(
-            jnp.full(2, math.log(2)), layout.at(theta, jnp.stack([self.use, self.test]))
+            jnp.full(2, math.log(2)), theta_map.at(theta, jnp.stack([self.use, self.test]))
         )
         return jnp.log(medians[0] / medians[1])
 
@@ -91,9 +91,9 @@ class Own(Function):
     range: Range = static()
 
     def value(self, *points: Point) -> Array:
-        layout, theta = points[0]
-        named = layout.named(theta)
-        return self.function(named if layout.columns is None else named | {"coef": layout.coef(theta)})
+        theta_map, theta = points[0]
+        named = theta_map.named(theta)
+        return self.function(named if theta_map.columns is None else named | {"coef": theta_map.coef(theta)})
 
     def linked(self, *points: Point) -> Array:
         return self.range.link(self.value(*points))
@@ -101,9 +101,9 @@ class Own(Function):
 
 @pytree
 class Overlap(Function):
-    """P(stress < strength). A side with a `known` layout has nothing to estimate, and takes no point."""
+    """P(stress < strength). A side with a `known` map has nothing to estimate, and takes no point."""
 
-    known: tuple[Layout | None, Layout | None]
+    known: tuple[ThetaMap | None, ThetaMap | None]
     designs: tuple[Array | None, Array | None]
     # Or its complement, or the chance of a tie.
     kind: str = static(default="reliability")
@@ -125,6 +125,8 @@ class Overlap(Function):
 
     def _sides(self, points: tuple[Point, ...]) -> tuple[Family, Params, Family, Params]:
         fitted = iter(points)
-        x, y = (next(fitted) if layout is None else Point(layout, jnp.zeros(0)) for layout in self.known)
-        stress, strength = x.layout.at(x.theta, self.designs[0]), y.layout.at(y.theta, self.designs[1])
-        return x.layout.family, stress, y.layout.family, strength
+        x, y = (
+            next(fitted) if theta_map is None else Point(theta_map, jnp.zeros(0)) for theta_map in self.known
+        )
+        stress, strength = x.theta_map.at(x.theta, self.designs[0]), y.theta_map.at(y.theta, self.designs[1])
+        return x.theta_map.family, stress, y.theta_map.family, strength

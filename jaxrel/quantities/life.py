@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 from jaxrel.errors import DataError, unknown
-from jaxrel.formula import Formula
-from jaxrel.parameters import Layout
+from jaxrel.model.formula import Formula
+from jaxrel.model.parameters import ThetaMap
 from jaxrel.quantities.functions import Acceleration, OfLife, Own
 from jaxrel.quantities.target import COUNTS, POSITIVE, PROBABILITY, RANGES, REAL, Point, Range, Target
 
@@ -21,7 +21,7 @@ Condition = Mapping[str, Any]
 class Quantity:
     name: str
 
-    def bind(self, layout: Layout, formula: Formula | None) -> Target:
+    def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
         raise NotImplementedError
 
     def named(self, name: str) -> "Quantity":
@@ -37,8 +37,8 @@ class _Feature(Quantity):
     argument: float
     at: Condition | None
 
-    def bind(self, layout: Layout, formula: Formula | None) -> Target:
-        family = layout.family
+    def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
+        family = theta_map.family
         if self.kind in ("reliability", "hazard"):
             if family.support != "real" and self.argument < 0:
                 raise DataError(f"{self.name}: a {family.name} value is never negative.")
@@ -57,7 +57,7 @@ class _Factor(Quantity):
     use: Condition
     test: Condition
 
-    def bind(self, layout: Layout, formula: Formula | None) -> Target:
+    def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
         use, test = design_at(formula, self.use), design_at(formula, self.test)
         return Target(self.name, POSITIVE, Acceleration(use, test))
 
@@ -67,15 +67,15 @@ class OwnQuantity(Quantity):
     function: Callable[[Mapping[str, Any]], Any]
     range: Range
 
-    def bind(self, layout: Layout, formula: Formula | None) -> Target:
+    def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
         function = Own(self.function, self.range)
         try:
             with jax.enable_x64(True):
                 result = jax.eval_shape(
-                    lambda theta: function.value(Point(layout, theta)), np.zeros(layout.size)
+                    lambda theta: function.value(Point(theta_map, theta)), np.zeros(theta_map.size)
                 )
         except KeyError as error:
-            raise unknown("parameter", error.args[0], layout.domains) from None
+            raise unknown("parameter", error.args[0], theta_map.domains) from None
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
             raise DataError(
                 f"The quantity {self.name!r} must be written with jax.numpy, not NumPy, math or `if`, "

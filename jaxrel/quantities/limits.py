@@ -8,7 +8,7 @@ from jaxrel.numerics.pytree import Array
 # One that diverges keeps its pace; the probit, the slowest, keeps over nine tenths of it.
 _KEEPS_PACE = 0.6
 _ROUNDING = 1e-6
-# A part pulls on a quantity if it moves it by this share of its value, and of the other part's move.
+# A sample pulls on a quantity if it moves it by this share of its value, and of the other sample's move.
 _PULLS = 0.01
 
 
@@ -24,9 +24,9 @@ def limit(values: Array, path: Array, edges: Array) -> Array:
 
 
 def contested(value: Array, halfway: Array, before: Array) -> Array:
-    """Whether two parts, both running off, pull the quantity opposite ways, so that it has no limit.
+    """Whether two samples, both running off, pull the quantity opposite ways, so that it has no limit.
 
-    `halfway` has one part a step back along its path, and `before` has both.
+    `halfway` has one sample a step back along its path, and `before` has both.
     """
     moves = jnp.stack([value - halfway, halfway - before])
     sizes = jnp.abs(moves)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxrel.errors import DataError, unknown
-from jaxrel.expression import Expression
-from jaxrel.formula import Formula
-from jaxrel.parameters import Layout
+from jaxrel.model.expression import Expression
+from jaxrel.model.formula import Formula
+from jaxrel.model.parameters import ThetaMap
 from jaxrel.quantities.functions import Parameter
 from jaxrel.quantities.life import (
     Condition,
@@ -40,20 +40,20 @@ class _Text(Quantity):
     at: Condition | None
     range: str
 
-    def bind(self, layout: Layout, formula: Formula | None) -> Target:
-        domains = layout.domains
+    def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
+        domains = theta_map.domains
         if self.text in domains:
             index = list(domains).index(self.text)
             return Target(self.name, RANGES[domains[self.text].name], Parameter(index))
         for pattern, make in _SPELLINGS.items():
             if match := re.fullmatch(pattern, self.text.replace(" ", "").lower()):
                 found = make(*map(float, match.groups()), self.at)
-                return (found if self.name == self.text else found.named(self.name)).bind(layout, formula)
+                return (found if self.name == self.text else found.named(self.name)).bind(theta_map, formula)
         expression = Expression(self.text)
         for name in expression.names:
             if name not in domains:
                 raise unknown("quantity", name, [*domains, *_EXAMPLES])
-        return OwnQuantity(self.name, expression, RANGES[self.range]).bind(layout, formula)
+        return OwnQuantity(self.name, expression, RANGES[self.range]).bind(theta_map, formula)
 
 
 def parse_quantity(text: str, at: Condition | None = None, range: str = "real") -> Quantity:
@@ -78,10 +78,10 @@ def as_quantity(wanted: Any) -> Quantity:
     raise DataError(f"A quantity is a parameter's name, jr.quantile(0.1) or the like, not {wanted!r:.60}.")
 
 
-def bind_all(wanted: Any, layout: Layout, formula: Formula | None) -> list[Target]:
+def bind_all(wanted: Any, theta_map: ThetaMap, formula: Formula | None) -> list[Target]:
     """One quantity, a list of them, a dict of them by name, or None for the free parameters."""
     if wanted is None:
-        wanted = layout.estimated
+        wanted = theta_map.estimated
     if isinstance(wanted, Mapping):
         quantities = [as_quantity(each).named(str(name)) for name, each in wanted.items()]
     else:
@@ -89,4 +89,4 @@ def bind_all(wanted: Any, layout: Layout, formula: Formula | None) -> list[Targe
         quantities = [as_quantity(each) for each in (wanted if several else [wanted])]
     if not quantities:
         raise DataError("Name at least one quantity.")
-    return [each.bind(layout, formula) for each in quantities]
+    return [each.bind(theta_map, formula) for each in quantities]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics import gaussian
 from jaxrel.numerics.pytree import Array
-from jaxrel.parameters import Layout
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,14 @@ RANGES = {each.name: each for each in (REAL, POSITIVE, PROBABILITY)}
 
 
 class Point(NamedTuple):
-    """One part of an analysis at one value of its parameters."""
+    """One sample of an analysis at one value of its parameters."""
 
-    layout: Layout
+    theta_map: ThetaMap
     theta: Array
 
 
 class Function:
-    """A pytree that computes a quantity from a point for each part."""
+    """A pytree that computes a quantity from a point for each sample."""
 
     @property
     def width(self) -> int:
@@ -64,15 +64,15 @@ class Function:
         """The value on its link scale, with its digits kept in the tails."""
         raise NotImplementedError
 
-    def of_theta(self, layouts: Sequence[Layout], linked: bool) -> Callable[[Array], Array]:
-        """The quantity as a function of all parts' `theta`, end to end."""
+    def of_theta(self, theta_maps: Sequence[ThetaMap], linked: bool) -> Callable[[Array], Array]:
+        """The quantity as a function of all samples' `theta`, end to end."""
         compute = self.linked if linked else self.value
-        return lambda theta: jnp.asarray(compute(*map(Point, layouts, split(theta, layouts))), float)
+        return lambda theta: jnp.asarray(compute(*map(Point, theta_maps, split(theta, theta_maps))), float)
 
 
-def split(theta: Array, layouts: Sequence[Layout]) -> list[Array]:
-    ends = np.cumsum([layout.size for layout in layouts])
-    return [theta[end - layout.size : end] for end, layout in zip(ends, layouts, strict=True)]
+def split(theta: Array, theta_maps: Sequence[ThetaMap]) -> list[Array]:
+    ends = np.cumsum([theta_map.size for theta_map in theta_maps])
+    return [theta[end - theta_map.size : end] for end, theta_map in zip(ends, theta_maps, strict=True)]
 
 
 @dataclass(frozen=True)

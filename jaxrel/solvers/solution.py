@@ -23,7 +23,7 @@ class Solution(NamedTuple):
     hessian: Array
     status: Array
     # Two earlier points of the path, nearest first and about a unit apart: they show where it is heading.
-    trail: Array
+    iterates: Array
 
 
 Solver = Callable[[Callable[[Array], Local], Array], Solution]

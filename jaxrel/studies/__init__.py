@@ -1,1 +1,1 @@
-"""Repeats an analysis on simulated data and scores it."""
+"""The ways to describe a study: a call, a grid or a file."""

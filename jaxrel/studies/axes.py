@@ -6,9 +6,9 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from jaxrel.errors import DataError, unknown
-from jaxrel.expression import Expression
-from jaxrel.studies.layout import Label
-from jaxrel.studies.request import RESERVED_LABELS, as_label, blaming, refuse_unknown
+from jaxrel.model.expression import Expression
+from jaxrel.replications.outline import Label
+from jaxrel.replications.request import RESERVED_LABELS, as_label, blaming, refuse_unknown
 
 # Each cell is checked before any runs, so a slip that multiplies the grid must be caught sooner.
 MOST_CELLS = 100_000

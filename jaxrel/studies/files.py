@@ -6,15 +6,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from jaxrel.analysis.model import Model
-from jaxrel.analysis.pair import stress_strength
 from jaxrel.errors import DataError
 from jaxrel.plans.saved import plan_from_dict
 from jaxrel.quantities.names import parse_quantity
+from jaxrel.replications.request import DEFAULTS, blaming, prepare, refuse_unknown
+from jaxrel.replications.result import Study
+from jaxrel.replications.runner import run
 from jaxrel.studies.axes import expand
-from jaxrel.studies.request import DEFAULTS, blaming, prepare, refuse_unknown
-from jaxrel.studies.result import Study
-from jaxrel.studies.runner import run
+from jaxrel.truth.model import Model
+from jaxrel.truth.pair import pair_at
 
 _SETTINGS = (*DEFAULTS, "at")
 _SIDES = ("stress", "strength")
@@ -73,7 +73,7 @@ def _keywords(settings: Mapping[str, Any]) -> dict[str, Any]:
         models = {side: _model(f"truth.{side}", truth.get(side)) for side in _SIDES}
         if at is not None and "at" in truth:
             raise DataError("`at` is given twice: at the top and in `truth`.")
-        keywords["truth"], at = stress_strength(**models, at=truth.get("at", at)), None
+        keywords["truth"], at = pair_at(**models, at=truth.get("at", at)), None
     else:
         keywords["truth"] = _model("truth", truth)
     if _is_pair(plan):

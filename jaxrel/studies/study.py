@@ -5,9 +5,9 @@ from os import PathLike
 from typing import Any
 
 from jaxrel.plans.plan import Plan
-from jaxrel.studies.request import prepare
-from jaxrel.studies.result import Study
-from jaxrel.studies.runner import run
+from jaxrel.replications.request import prepare
+from jaxrel.replications.result import Study
+from jaxrel.replications.runner import run
 
 
 def study(

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import jaxrel as jr
-from jaxrel.data.groups import size_classes
+from jaxrel.fitting.sizes import size_classes
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxrel as jr
-from jaxrel.analysis.page import number
+from jaxrel.output.page import number
 
 
 @pytest.mark.parametrize(

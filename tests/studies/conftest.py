@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxrel as jr
-from jaxrel.studies.cell import Cell
+from jaxrel.replications.cell import Cell
 
 DESIGN = """
 import jaxrel as jr
@@ -21,8 +21,8 @@ design = dict(
 OTHER_PROCESS = f"""
 import os, jax, psutil
 jax.config.update("jax_num_cpu_devices", 2)
-from jaxrel.studies import runner
-from jaxrel.studies.cell import Cell
+from jaxrel.replications import runner
+from jaxrel.replications.cell import Cell
 {DESIGN}
 run, devices = Cell.run, set()
 Cell.block = property(lambda _: 10, lambda *_: None)

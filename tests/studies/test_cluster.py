@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import jaxrel as jr
-from jaxrel.studies import cluster, runner
+from jaxrel.replications import cluster, runner
 
 distributed = pytest.importorskip("distributed")
 

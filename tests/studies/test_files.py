@@ -7,8 +7,8 @@ import pytest
 
 import jaxrel as jr
 from jaxrel.plans import Complete, RankedSet, TypeI, TypeII
+from jaxrel.replications.request import prepare
 from jaxrel.studies.files import read_cells
-from jaxrel.studies.request import prepare
 
 BASE = """
 truth = { family = "exponential", rate = 2 }

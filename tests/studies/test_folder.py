@@ -10,8 +10,8 @@ import pytest
 from filelock import FileLock
 
 import jaxrel as jr
-from jaxrel.studies import runner
-from jaxrel.studies.cell import Cell
+from jaxrel.replications import runner
+from jaxrel.replications.cell import Cell
 
 PIECE = "pieces/cell-0000.npz"
 

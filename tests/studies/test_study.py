@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import jaxrel as jr
-from jaxrel.studies.blocks import blocks
-from jaxrel.studies.cell import Cell
+from jaxrel.replications.blocks import blocks
+from jaxrel.replications.cell import Cell
 
 
 def test_scores_match_the_exact_distribution(design, set_block):

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.families.family import Family, Params
+from jaxrel.model.rows import Rows, padded_size
 from jaxrel.numerics import elementary, streams
 from jaxrel.numerics.pytree import Array
 from jaxrel.plans.checks import is_traced
-from jaxrel.rows import Rows, padded_size
 
 ParamsAt = Callable[[Array | None], Params]
 

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.families.family import Family, Params
+from jaxrel.model.rows import Rows, padded_size
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans import checks
 from jaxrel.plans.blocks.block import Block, Frame, Level, array_module, frame_of, just_above, padded
-from jaxrel.rows import Rows, padded_size
 
 # Above this many units at a level, a binomial draw per cell is quicker than a draw per unit.
 _MOST_DRAWN_SINGLY = 1024

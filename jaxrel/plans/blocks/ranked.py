@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.families.family import Family, Params
+from jaxrel.model.rows import Rows
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans.blocks.block import Block, Frame, Level, column, exponentials, frame_of, life_at
 from jaxrel.plans.kinds import RankedSet, Ranks
-from jaxrel.rows import Rows
 
 
 @pytree

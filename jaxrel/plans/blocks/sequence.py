@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.families.family import Family, Params
+from jaxrel.model.rows import Rows
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans.blocks.block import Block, Frame, Level, column, exponentials, frame_of, life_at
-from jaxrel.rows import Rows
 
 # Up to this many rows, a product with a triangular matrix beats a scan, in compiling and in running.
 _MOST_BY_MATRIX = 256

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.families.family import Family, Params
+from jaxrel.model.rows import Rows
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans import checks
 from jaxrel.plans.blocks.block import Block, Frame, Level, column, exponentials, frame_of, inside, life_at
 from jaxrel.plans.kinds import TypeI
-from jaxrel.rows import Rows
 
 
 @pytree

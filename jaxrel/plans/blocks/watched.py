@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.families.family import Family, Params
+from jaxrel.model.rows import Rows
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans import checks
@@ -23,7 +24,6 @@ from jaxrel.plans.blocks.block import (
 from jaxrel.plans.censoring import reverse_kaplan_meier
 from jaxrel.plans.field import Field
 from jaxrel.plans.kinds import Inspections
-from jaxrel.rows import Rows
 
 # Up to this many entries, comparing with a whole table is quicker than bisecting it.
 _MOST_COMPARED = 64

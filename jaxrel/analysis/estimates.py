@@ -1,0 +1,167 @@
+"""The numbers of a fit: its parameters, their errors and its likelihood."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrel import plans
+from jaxrel.analysis import results
+from jaxrel.errors import DataError
+from jaxrel.families.family import Family
+from jaxrel.fitting.evaluating import log_likelihood
+from jaxrel.fitting.first import FittedSample
+from jaxrel.model.formula import Formula
+from jaxrel.model.parameters import ThetaMap
+from jaxrel.quantities.names import bind_all
+from jaxrel.quantities.target import Target
+from jaxrel.runtime.lanes import per_group, take
+from jaxrel.sample.sample import Sample
+from jaxrel.sample.tidy import rows_of, tidy
+from jaxrel.truth.model import Model
+
+# With fewer failures than this for each parameter, a tail of a profile interval can be off by half.
+FEW_FAILURES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Reparameterised:
+    """A fit in parameters of the user's choice."""
+
+    params: dict[str, float]
+    cov: pd.DataFrame
+
+    @property
+    def se(self) -> dict[str, float]:
+        return dict(zip(self.params, np.sqrt(np.diag(self.cov)).tolist(), strict=True))
+
+    @property
+    def information(self) -> pd.DataFrame:
+        se = np.sqrt(np.diag(self.cov))
+        if not se.all() or np.linalg.cond(correlation := self.cov.to_numpy() / se / se[:, None]) > 1e13:
+            raise DataError(
+                f"{', '.join(self.params)} depend on each other, so they have no information matrix."
+            )
+        return pd.DataFrame(np.linalg.inv(correlation) / se / se[:, None], self.cov.index, self.cov.columns)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimates:
+    """What reports, saved files and coverage checks need of a `Fit`."""
+
+    sample: Sample
+    family: Family
+    estimator: str
+    formula: Formula | None
+    fixed: dict[str, float]
+    ties: str
+    plan: plans.Plan | None
+    _fitted: FittedSample = field(compare=False)
+
+    @cached_property
+    def _theta_map(self) -> ThetaMap:
+        return take(self._fitted.criterion.theta_map, 0)
+
+    @property
+    def _theta(self) -> np.ndarray:
+        return self._fitted.estimate.theta[0]
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Every parameter, fixed ones too. A formula's coefficients come first and replace the scale."""
+        return {name: float(value) for name, value in self._theta_map.named(self._theta).items()}
+
+    @property
+    def se(self) -> dict[str, float]:
+        """Standard errors; 0 for a fixed parameter."""
+        slopes = self._theta_map.jacobian(self._theta)
+        size = np.abs(slopes).max(axis=1, initial=1e-300)
+        slopes = slopes / size[:, None]
+        se = size * np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", slopes, self._theta_cov, slopes), 0.0))
+        return dict(zip(self.params, se.tolist(), strict=True))
+
+    @property
+    def _theta_cov(self) -> np.ndarray:
+        assert self._fitted.estimate.cov is not None
+        return self._fitted.estimate.cov[0]
+
+    @property
+    def _slopes(self) -> np.ndarray:
+        names = list(self.params)
+        return self._theta_map.jacobian(self._theta)[
+            [names.index(name) for name in self._theta_map.estimated]
+        ]
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the free parameters."""
+        names = self._theta_map.estimated
+        return pd.DataFrame(self._slopes @ self._theta_cov @ self._slopes.T, names, names)
+
+    @property
+    def information(self) -> pd.DataFrame:
+        """The inverse of `cov`: for maximum likelihood, the observed Fisher information."""
+        names, back = self._theta_map.estimated, np.linalg.inv(self._slopes)
+        return pd.DataFrame(back.T @ np.linalg.solve(self._theta_cov, back), names, names)
+
+    def in_terms_of(self, quantities: Any) -> Reparameterised:
+        """`params`, `se`, `cov` and `information` for quantities of your own, in a list or a dict by name."""
+        targets = self._targets(quantities)
+        found = [results.estimates([self._fitted], target) for target in targets]
+        names, slopes = [target.name for target in targets], np.array([each.gradient for each in found])
+        params = {name: float(each.value) for name, each in zip(names, found, strict=True)}
+        return Reparameterised(params, pd.DataFrame(slopes @ self._theta_cov @ slopes.T, names, names))
+
+    @cached_property
+    def loglik(self) -> float:
+        """The log-likelihood at the estimate, whichever estimator gave it."""
+        if self.estimator == "ml":
+            return -float(self._fitted.value[0])
+        design = (
+            None if self.formula is None else self.formula.matrix(self.sample.covariates, len(self.sample))
+        )
+        rows = tidy(per_group(rows_of(self.sample, self.family, design), 1)).rows
+        criterion = replace(
+            self._fitted.criterion, estimator="ml", distance=None, ties="mid", inspections=None
+        )
+        return float(log_likelihood(criterion, rows, self._fitted.estimate.theta)[0])
+
+    @property
+    def aic(self) -> float:
+        return 2 * self._theta_map.size - 2 * self.loglik
+
+    @property
+    def aicc(self) -> float:
+        """AIC with the small-sample correction; infinite where there are too few units for it."""
+        size, spare = self._theta_map.size, self.sample.units - self._theta_map.size - 1
+        return self.aic + 2 * size * (size + 1) / spare if spare > 0 else np.inf
+
+    @property
+    def bic(self) -> float:
+        return self._theta_map.size * float(np.log(self.sample.units)) - 2 * self.loglik
+
+    @property
+    def model(self) -> Model:
+        """The fitted model, to simulate from or to use as a study's truth."""
+        return Model._of(self.family, self.formula, self.params)
+
+    def to_scipy(self, at: Mapping[str, Any] | None = None) -> Any:
+        """The frozen `scipy.stats` distribution, at a condition if there is a formula."""
+        return self.model.to_scipy(at)
+
+    @property
+    def doubt(self) -> str:
+        """A warning about intervals where failures are few, or an empty string."""
+        if (failures := self.sample.failures) >= FEW_FAILURES * max(self._theta_map.size, 2):
+            return ""
+        advice = "" if self.estimator == "ml" else "maximum likelihood with "
+        return (
+            f"With only {failures} failure{'s' * (failures != 1)} this interval may miss more often than its "
+            f'level says; {advice}the "calibrated" method corrects for that.'
+        )
+
+    def _targets(self, quantities: Any) -> list[Target]:
+        return bind_all(quantities, self._theta_map, self.formula)

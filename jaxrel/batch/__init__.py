@@ -1,1 +1,0 @@
-"""Runs kernels over many lanes: chunks, threads, devices and passes."""

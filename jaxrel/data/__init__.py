@@ -1,1 +1,0 @@
-"""Samples, their checks, and the readers that make them."""

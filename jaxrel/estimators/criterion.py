@@ -1,0 +1,28 @@
+"""What is being minimised, apart from the data."""
+
+from collections.abc import Callable
+
+from jaxrel.families.family import Params
+from jaxrel.model.parameters import ThetaMap
+from jaxrel.numerics.pytree import Array, pytree, static
+
+# An objective's terms, one for each row, as a function of the family's parameters.
+Terms = Callable[[Params], Array]
+
+LIKELIHOODS = ("ml", "reml")
+DISTANCES = ("ls", "wls", "cvm")
+ESTIMATORS = ("ml", *DISTANCES, "reml", "chen-mi")
+
+
+@pytree
+class Criterion:
+    theta_map: ThetaMap
+    # The three distances share compiled code as "distance"; `distance` is the place of one in DISTANCES.
+    estimator: str = static(default="ml")
+    distance: Array | None = None
+    ties: str = static(default="mid")
+    # Bounds on the rows' `stratum` and `set_size`.
+    strata: int = static(default=1)
+    largest_set: int = static(default=1)
+    # For chen-mi; the last time may repeat as padding.
+    inspections: Array | None = None

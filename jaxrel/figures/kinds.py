@@ -1,0 +1,23 @@
+"""The figures of a fit, by name."""
+
+from collections.abc import Callable
+from typing import Any
+
+from jaxrel.errors import unknown
+from jaxrel.figures.distribution import cdf, hazard, probability, survival
+from jaxrel.figures.stress import life_stress
+from jaxrel.figures.uncertainty import bootstrap, profile
+
+KINDS: dict[str, Callable[..., Any]] = {
+    plot.__name__: plot for plot in (probability, survival, hazard, cdf, life_stress, bootstrap, profile)
+}
+
+
+def of_fit(fit: Any, kind: str | None = None, **options: Any) -> Any:
+    """One of `KINDS`: by default `probability`, or `cdf` for counts."""
+    if kind is None:
+        kind = "cdf" if fit.family.discrete else "probability"
+    name = str(kind).lower().replace("-", "_")
+    if name not in KINDS:
+        raise unknown("plot", kind, KINDS)
+    return KINDS[name](fit, **options)

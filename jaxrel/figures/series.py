@@ -1,0 +1,100 @@
+"""The conditions that a plot of a fit shows, each with its curve and with what its data show."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrel.figures.axes import listed
+from jaxrel.figures.subjects import Fitted, check_fit
+from jaxrel.intervals.curve import Curve
+from jaxrel.sample import export
+from jaxrel.sample.empirical import Empirical, empirical
+from jaxrel.sample.sample import Sample
+
+# With more conditions than this, a line for each could not be told apart.
+MOST_LINES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    label: str
+    curve: Curve
+    sample: Sample | None = None
+
+    def observed(self) -> tuple[Empirical, np.ndarray] | None:
+        """The empirical estimate, and its cdf before its first cell and after each.
+
+        The data say nothing of failures before the first entry, so the model supplies their share.
+        """
+        sample = self.sample and _balanced(self.sample)
+        if sample is None:
+            return None
+        found = empirical(sample)
+        # When the few units that entered early have all failed, the estimate starts again after them.
+        while sample.entry is not None and (spent := found.upper[found.survival < 1e-9]).size:
+            if not ((sample.entry >= spent[0]) & (sample.count > 0)).any():
+                break
+            found = empirical(sample, after=spent[0])
+        reached = 1.0 if found.given == -np.inf else np.exp(self.curve.logs([found.given])[0][1, 0])
+        return found, 1 - reached * np.append(1.0, found.survival)
+
+
+def series_of(fit: Fitted, at: Any) -> list[Series]:
+    """One for each condition in the data, and one for each in `at`, a dict or a list of them."""
+    check_fit(fit)
+    wanted = [] if at is None else list(at) if isinstance(at, list | tuple) else [at]
+    asked = [(fit._curve(each), each) for each in wanted]
+    if fit.formula is None or not fit.formula.variables:
+        return [Series("", fit._curve(), fit.sample)]
+    levels = conditions(fit.sample, fit.formula.variables)
+    extra = [Series(listed(each), curve) for curve, each in asked]
+    if len(levels) <= MOST_LINES:
+        shown = [Series(listed(each), fit._curve(each), fit.sample.take(rows)) for each, rows in levels]
+        return shown + [each for each in extra if each.label not in {s.label for s in shown}]
+    middle = levels[len(levels) // 2][0]
+    first, *rest = extra or [Series(listed(middle), fit._curve(middle))]
+    if fit.family.discrete:
+        return [first, *rest]
+    return [Series(f"all units, moved to {first.label}", first.curve, _moved(fit, first.curve)), *rest]
+
+
+def conditions(sample: Sample, names: Any) -> list[tuple[dict[str, Any], np.ndarray]]:
+    """Each distinct condition in order, with its rows."""
+    held, names = np.flatnonzero(sample.count > 0), list(names)
+    if not names:
+        return [({}, held)]
+    frame = pd.DataFrame({name: sample.covariates[name][held] for name in names})
+    found = sorted(frame.groupby(names).indices.items())
+    keys = (key if isinstance(key, tuple) else (key,) for key, _ in found)
+    return [
+        (dict(zip(names, key, strict=True)), held[rows]) for key, (_, rows) in zip(keys, found, strict=True)
+    ]
+
+
+def _moved(fit: Fitted, to: Curve) -> Sample:
+    """Each value as the one that has the same survival at another condition."""
+    assert fit.formula is not None
+    own = replace(to, design=fit.formula.matrix(fit.sample.covariates, len(fit.sample)))
+    columns = export.columns(fit.sample)
+    for name in columns.keys() & {"lower", "upper", "entry"}:
+        given = np.isfinite(columns[name]) & ((columns[name] > 0) | (fit.family.support == "real"))
+        moved = to.time_at_hazard(-own.logs(np.where(given, columns[name], 1.0))[0][1])
+        columns[name] = np.where(given, moved, columns[name])
+    columns["upper"] = np.where(fit.sample.lower == fit.sample.upper, columns["lower"], columns["upper"])
+    return Sample.from_arrays(**columns)
+
+
+def _balanced(sample: Sample) -> Sample | None:
+    """A ranked-set sample shows the distribution only if its ranks weigh alike; never if one is absent."""
+    if sample.rank is None:
+        return sample
+    sample = sample.take(sample.count > 0)
+    rows = pd.DataFrame({"size": sample.set_size, "rank": sample.rank, "count": sample.count})
+    if (rows.groupby("size")["rank"].transform("nunique") < rows["size"]).any():
+        return None
+    of_size, of_rank = (rows.groupby(by)["count"].transform("sum") for by in ("size", ["size", "rank"]))
+    weight = (rows["count"] * of_size / (of_rank * rows["size"])).to_numpy()
+    # Counts are whole, so weights are written in millionths.
+    return Sample.from_arrays(**(export.columns(sample) | {"count": np.round(1e6 * weight)}))

@@ -1,0 +1,53 @@
+"""What figures need of the things that they draw."""
+
+from typing import Any, Protocol
+
+import pandas as pd
+
+from jaxrel.errors import DataError
+from jaxrel.families.family import Family
+from jaxrel.intervals.curve import Curve
+from jaxrel.intervals.inference import Inference
+from jaxrel.intervals.request import Request
+from jaxrel.model.formula import Formula
+from jaxrel.quantities.life import Condition
+from jaxrel.sample.sample import Sample
+
+
+class Analysis(Protocol):
+    """A fit, or a pair of fits."""
+
+    def _inference(self, quantity: Any, request: Request, linked: bool) -> Inference: ...
+
+
+class Fitted(Analysis, Protocol):
+    """A `Fit`."""
+
+    @property
+    def sample(self) -> Sample: ...
+
+    @property
+    def family(self) -> Family: ...
+
+    @property
+    def formula(self) -> Formula | None: ...
+
+    @property
+    def aic(self) -> float: ...
+
+    def _curve(self, at: Condition | None = None) -> Curve: ...
+
+
+class Resamples(Protocol):
+    """A `Bootstrap`."""
+
+    @property
+    def params(self) -> pd.DataFrame: ...
+
+    @property
+    def resampling(self) -> str: ...
+
+
+def check_fit(fit: Any) -> None:
+    if not (hasattr(fit, "sample") and hasattr(fit, "_curve")):
+        raise DataError(f"This plot draws a fit, not {type(fit).__name__}: call jr.fit first.")

@@ -1,0 +1,113 @@
+"""What lies behind an interval: the bootstrap distribution and the profile likelihood."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrel.errors import DataError, unknown
+from jaxrel.figures.axes import GUIDE, Axes, axes, finish, log_axis, rounded
+from jaxrel.figures.subjects import Analysis, Resamples, check_fit
+from jaxrel.intervals.inference import Inference
+from jaxrel.intervals.methods import choose
+from jaxrel.intervals.profile import Profile
+from jaxrel.intervals.replicates import Replicates
+from jaxrel.intervals.request import Request
+
+_MOST_BINS = 60
+# A histogram leaves out what lies this many times its central 95% beyond it, and says so.
+_FAR_OUT = 1.0
+# The profile is drawn at this many signed roots, out to this multiple of the limits' root.
+_ROOTS, _BEYOND = 61, 1.4
+_WIDEST_LINEAR = 8
+
+
+def bootstrap(
+    source: Resamples | Analysis,
+    quantity: Any = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """A histogram of the resampled quantity, with its percentile limits.
+
+    `quantity` is by default the first free parameter, or R for a pair. A fit or a pair takes `resamples`,
+    `resampling` and `seed`. A `Bootstrap` holds parameters only.
+    """
+    for option in options.keys() - {"resamples", "resampling", "seed"}:
+        raise unknown("option", option, ["quantity", "level", "resamples", "resampling", "seed"])
+    request, estimate = Request(level, **options), None
+    if hasattr(source, "resampling") and hasattr(source, "params"):
+        if options:
+            raise DataError(f"These resamples have been drawn, so {', '.join(options)} would have no effect.")
+        name = str((source.params.nunique() > 1).idxmax() if quantity is None else quantity)
+        if name not in source.params:
+            raise unknown("parameter", name, source.params)
+        values, kind = source.params[name].to_numpy(), source.resampling
+    else:
+        with jax.enable_x64(True):
+            inference = _inference(source, quantity, request, linked=False)
+            values, estimate = np.asarray(inference.resampled.value[0]), inference.estimate[0]
+        name, kind = inference.target.name, " and ".join(dict.fromkeys(inference.resampler.kinds))
+    if not np.isfinite(values).any():
+        raise DataError(f"No resample gives {name} a finite value.")
+    limits = Replicates(values[None]).quantile(request.tails)[0]
+    ax = axes(ax)
+    drawn = _histogram(ax, values[np.isfinite(values)])
+    if estimate is not None:
+        ax.axvline(estimate, color="C3", label=f"Estimate {rounded(estimate)}")
+    _mark_limits(ax, limits, f"Central {100 * level:g}%")
+    left_out = {"failed": np.isnan(values).sum(), "off the scale": (~np.isnan(values)).sum() - drawn}
+    notes = "".join(f", {count:,} {what}" for what, count in left_out.items() if count)
+    return finish(ax, f"{len(values):,} {kind} resamples{notes}", name, "Resamples")
+
+
+def profile(source: Analysis, quantity: Any = None, level: float = 0.95, ax: Axes | None = None) -> Axes:
+    """The log-likelihood, less its maximum, with the quantity held at each value. The limits cut it."""
+    from scipy.special import ndtri
+
+    request = Request(level)
+    cut = ndtri(request.tails[1])
+    roots = np.union1d(np.linspace(-_BEYOND, _BEYOND, _ROOTS), [-1, 1])[::-1]
+    with jax.enable_x64(True):
+        inference = _inference(source, quantity, request, linked=True)
+        choose("profile", inference.target, [fitted.criterion.estimator for fitted in inference.fits])
+        linked = Profile(inference).roots(np.zeros(len(roots), int), cut * roots).limit
+    values, estimate = inference.natural(linked), inference.natural(inference.estimate)[0]
+    if (inference.se == 0).all():
+        raise DataError(f"{inference.target.name} is fixed, so it has no profile.")
+    ax, found = axes(ax), np.isfinite(linked)
+    ax.plot(values[found], -((cut * roots[found]) ** 2) / 2, label="Profile")
+    ax.plot(estimate, 0, "o", color="C3", label=f"Estimate {rounded(estimate)}")
+    ax.axhline(-(cut**2) / 2, linestyle=":", **GUIDE)
+    _mark_limits(ax, values[np.abs(roots) == 1], f"{100 * level:g}% interval")
+    if inference.target.range.name == "positive" and np.ptp(linked[found]) > np.log(_WIDEST_LINEAR):
+        log_axis(ax, "x")
+    return finish(ax, "Profile likelihood", inference.target.name, "Log-likelihood less its maximum")
+
+
+def _inference(source: Any, quantity: Any, request: Request, linked: bool) -> Inference:
+    if not hasattr(source, "_inference"):
+        check_fit(source)
+    return source._inference(quantity, request, linked)
+
+
+def _histogram(ax: Axes, values: np.ndarray) -> int:
+    """Returns how many of the values it holds."""
+    low, high = np.quantile(values, [0.025, 0.975])
+    log = bool(low > 0 and high > _WIDEST_LINEAR * low)
+    x = np.log(values[values > 0]) if log else values
+    low, high = np.quantile(x, [0.025, 0.975])
+    x = x[np.abs(x - (low + high) / 2) <= (0.5 + _FAR_OUT) * (high - low)]
+    edges = np.histogram_bin_edges(x, min(_MOST_BINS, 1 + int(np.sqrt(len(x)))))
+    ax.stairs(np.histogram(x, edges)[0], np.exp(edges) if log else edges, fill=True, alpha=0.6)
+    if log:
+        log_axis(ax, "x")
+    return len(x)
+
+
+def _mark_limits(ax: Axes, limits: np.ndarray, name: str) -> None:
+    label = f"{name}: {rounded(limits[0])} to {rounded(limits[1])}"
+    for limit in limits[np.isfinite(limits) & (limits != 0)]:
+        ax.axvline(limit, linestyle="--", label=label, **GUIDE)
+        label = ""

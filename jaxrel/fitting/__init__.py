@@ -1,0 +1,1 @@
+"""Runs estimators on samples and on their resamples."""

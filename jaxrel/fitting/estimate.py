@@ -1,0 +1,41 @@
+"""An estimate of `theta`, from the solver's last word."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jaxrel.estimators.covariance import covariance
+from jaxrel.estimators.criterion import Criterion
+from jaxrel.estimators.objective import Objective
+from jaxrel.model.rows import Data
+from jaxrel.numerics.pytree import Array
+from jaxrel.solvers.newton import quick
+from jaxrel.solvers.solution import Solution, Solver, Status
+
+
+class Estimate(NamedTuple):
+    """`theta` is NaN where the status says that quantities have no value."""
+
+    theta: Array
+    status: Array
+    iterates: Array | None
+    cov: Array | None = None
+    # The gradient of the resample's objective at the original estimate.
+    score: Array | None = None
+
+
+def estimate_from(
+    criterion: Criterion, data: Data, found: Solution, solver: Solver, with_cov: bool
+) -> Estimate:
+    def refit(evaluate: Objective, start: Array) -> Array:
+        solution = solver(evaluate, start)
+        return jnp.where(solution.status == Status.CONVERGED, solution.theta, jnp.nan)
+
+    status = found.status
+    if criterion.theta_map.family.has_pole:
+        # A search that stalls has met the pole, which is no estimate and gives no limit.
+        stalled = (status != Status.CONVERGED) & jnp.isfinite(found.value) & (solver is not quick)
+        status = jnp.where(stalled, Status.NOT_UNIQUE, status).astype(jnp.int8)
+    cov = covariance(criterion, data, found.theta, found.hessian, refit) if with_cov else None
+    iterates = jnp.where(status == Status.NO_OPTIMUM, found.iterates, found.theta)
+    return Estimate(jnp.where(status <= Status.NO_OPTIMUM, found.theta, jnp.nan), status, iterates, cov)

@@ -1,0 +1,104 @@
+"""Solves equal resamples once. Small samples of counts, and grouped samples, have few distinct ones."""
+
+import hashlib
+import threading
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxrel.estimators.criterion import Criterion
+from jaxrel.fitting.passes import solve_near
+from jaxrel.fitting.sources import Cases, Source
+from jaxrel.numerics import streams
+from jaxrel.numerics.pytree import Array, pytree
+from jaxrel.runtime import workers
+from jaxrel.runtime.lanes import Job, across
+
+# Matching costs a compilation and a second draw. It pays from this many lanes, and in any study.
+WORTH_COMPILING = 50_000
+# Two groups may be the two limits of one analysis.
+_GROUPS_OF_ONE_ANALYSIS = 2
+# The share of distinct resamples above which all are solved.
+USUAL_SHARE = 0.6
+
+# Estimators share draws, so each thread keeps the matches of the last two samples: a pair's two sides.
+_thread = threading.local()
+
+
+class Matches(NamedTuple):
+    # For each lane, which distinct resample it is; and for each of those, one flat index of a lane.
+    which: np.ndarray
+    example: np.ndarray
+
+
+@pytree
+class _Fingerprint:
+    """A 64-bit sum over a resample's units that depends on their values alone."""
+
+    criterion: Criterion
+    source: Source
+
+    @property
+    def width(self) -> int:
+        return self.source.width
+
+    def __call__(self, index: Array, solver: None) -> Array:
+        rows, cells = self.source.draw(self.criterion, index)
+        mark: Array = np.uint64(0)
+        for column in rows._replace(count=None):
+            # A row of the design has several numbers.
+            for values in [] if column is None else column.reshape(len(rows.count), -1).T:
+                mark = streams.child(mark, jax.lax.bitcast_convert_type(values.astype(float), jnp.uint64))
+        if cells is not None and cells.row is not None:
+            mark = streams.child(mark[cells.row], cells.stratum)
+        return jnp.sum(mark * (rows if cells is None else cells).count.astype(jnp.uint64))
+
+
+def solve_distinct(
+    job: Job,
+    fits: Sequence[tuple[Criterion, Source]],
+    lanes: np.ndarray,
+    *,
+    between_groups: bool,
+    share: float = USUAL_SHARE,
+) -> Any:
+    """What `solve_across` gives for lanes [group, resample] that count from 0, or None if too few are equal.
+
+    `fits` draw the job's resamples. `between_groups` says that its result depends on the resample alone.
+    """
+    groups, count = lanes.shape
+    worth = lanes.size >= WORTH_COMPILING or groups > _GROUPS_OF_ONE_ANALYSIS
+    if not (worth and workers.on_cpu() and all(source.may_repeat(criterion) for criterion, source in fits)):
+        return None
+    which, example = _recalled(fits, lanes, between_groups)
+    if len(example) > share * lanes.size:
+        return None
+    found = solve_near(job, example // count, (example % count).astype(np.int32))
+    return jax.tree.map(lambda x: x.take(which, axis=0), found)
+
+
+def _recalled(fits: Sequence[tuple[Criterion, Source]], lanes: np.ndarray, between_groups: bool) -> Matches:
+    sources = [source for _, source in fits]
+    if not all(isinstance(source, Cases) for source in sources):
+        return _matches(fits, lanes, between_groups)
+    leaves, structure = jax.tree.flatten(sources)
+    content = hashlib.blake2b(b"".join(leaf.tobytes() for leaf in leaves)).digest()
+    key = (structure, tuple(leaf.shape for leaf in leaves), lanes.shape, between_groups, content)
+    recent = getattr(_thread, "recent", {})
+    if key not in recent:
+        _thread.recent = recent = dict([*recent.items()][-1:]) | {key: _matches(fits, lanes, between_groups)}
+    return recent[key]
+
+
+def _matches(fits: Sequence[tuple[Criterion, Source]], lanes: np.ndarray, between_groups: bool) -> Matches:
+    mark, *others = (across(_Fingerprint(criterion, source), lanes) for criterion, source in fits)
+    for other in others if between_groups else [*others, np.arange(len(lanes))[:, None]]:
+        mark = streams.child(mark, other)
+    which, distinct = pd.factorize(mark.ravel())
+    example = np.empty(len(distinct), np.int64)
+    example[which] = np.arange(len(which))
+    return Matches(which.reshape(lanes.shape), example)

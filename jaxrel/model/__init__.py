@@ -1,0 +1,1 @@
+"""A statistical model as the arrays that kernels read."""

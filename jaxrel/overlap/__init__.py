@@ -1,0 +1,1 @@
+"""The chance that one random value is below another."""

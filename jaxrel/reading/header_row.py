@@ -1,0 +1,219 @@
+"""Finding the header and the data among titles, units, comments and totals."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxrel.errors import DataError
+from jaxrel.reading.headers import UNITS, VAGUE, Header
+from jaxrel.reading.numerals import MISSING, looks_numeric
+from jaxrel.reading.table import TEXT, Column, Table, option, quoted
+
+# The header is looked for among this many rows that are not empty.
+HEAD_ROWS = 200
+_TOTAL = re.compile(r"(grand |sub ?)?totals?|sum|summe|gesamt|mean|average|mittelwert", re.IGNORECASE)
+# These are also names of categories, so they mark a summary only in a row that has gaps.
+_STATISTIC = re.compile(
+    r"median|min(imum)?|max(imum)?|count|n|sd|st(an)?d(ard)?\.? ?(dev\w*)?", re.IGNORECASE
+)
+_RULE = re.compile(r"[-–—=:+_ ]*")
+
+
+def names_in(row: Sequence[str], wanted: Sequence[str]) -> int:
+    """How many roles or `wanted` headers the cells name; 0 unless the values are among them."""
+    headers = [Header.parse(cell) for cell in row if cell and not looks_numeric(cell)]
+    asked = sum(any(header.answers_to(name) for header in headers) for name in wanted)
+    roles = {role for role, doubt in (header.role for header in headers) if role and doubt < VAGUE}
+    if len(headers) > 1 and any(header.role[0] == "time" for header in headers):
+        roles.add("time")
+    return asked + len(roles) if asked or roles & {"time", "lower", "upper"} else 0
+
+
+def arrange(grid: Table, wanted: Sequence[str]) -> Table:
+    """The data rows of `grid`, under their headers. Whatever else held text is named in a note."""
+    filled = sum((~column.blank for column in grid.columns), np.zeros(len(grid), np.int32))
+    used = np.flatnonzero(filled)
+    if not len(used):
+        raise DataError(f"{grid.title} is empty.")
+    if len(used) == 1 and filled.max() > 2 and all(map(looks_numeric, filter(None, grid.row(used[0])))):
+        return _stood_up(grid, used[0])
+    head = [grid.row(index) for index in used[:HEAD_ROWS]]
+    top = _header_row(head, wanted)
+    headers, start = [Header()] * len(grid.columns), 0
+    if top is not None:
+        headers, start = [Header.parse(cell) for cell in head[top]], top + 1
+        while start < len(head) and _is_units(head[start]):
+            headers = [_with_unit(header, cell) for header, cell in zip(headers, head[start], strict=True)]
+            start += 1
+    keep = filled > 0
+    keep[used[:start]] = False
+    comments = _comments(grid, keep)
+    keep[comments] = False
+    repeats = [] if top is None else _repeats(grid, keep, head[top])
+    keep[repeats] = False
+    footer = _footer(grid, np.flatnonzero(keep))
+    keep[footer] = False
+    if not keep.any():
+        raise DataError(f"{grid.title} has a header but no rows of data: the sample is empty.")
+    titles = list(used[: top or 0])
+    skipped = {"above the header": titles, "comment": comments, "repeated header": repeats, "footer": footer}
+    if top is not None:
+        headers = _fit_to_rows(grid, headers, used[top], keep)
+    body = grid.take(keep)
+    named = name_columns([replace(c, header=h) for c, h in zip(body.columns, headers, strict=True)])
+    if len(named) == 1:
+        # In a single column, an empty row may be a missing value.
+        first, last = used[top or 0], np.flatnonzero(keep)[-1]
+        skipped["empty"] = list(np.flatnonzero(filled[first:last] == 0) + first)
+    remarks = tuple(" ".join(grid.row(index)) for index in [*titles, *comments[:HEAD_ROWS], *footer])
+    notes = [_skipped(grid, rows, what) for what, rows in skipped.items() if rows]
+    return replace(body, columns=named, remarks=remarks).noting(*notes)
+
+
+def name_columns(columns: Sequence[Column]) -> tuple[Column, ...]:
+    """Gives each column a name of its own, and leaves out those with neither header nor cells."""
+    clashes = Counter(column.header.name for column in columns)
+    taken: set[str] = set()
+    named = []
+    for position, column in enumerate(columns, 1):
+        header = column.header
+        if not header.text and column.blank.all():
+            continue
+        name = header.name or f"column_{position}"
+        if header.name and clashes[name] > 1:
+            name = "_".join(re.findall(r"\w+", header.text))
+        while name in taken:
+            name = f"{name}_{position}"
+        taken.add(name)
+        named.append(replace(column, header=replace(header, name=name)))
+    return tuple(named)
+
+
+def _stood_up(grid: Table, index: int) -> Table:
+    """A list of values on one line, as a column."""
+    text = np.array([column.text[index] for column in grid.columns], dtype=TEXT)
+    column = Column(text, np.array([column.stored[index] for column in grid.columns]))
+    column = column.take(~column.blank)
+    lines = None if grid.lines is None else grid.lines[[index] * len(column.text)]
+    return replace(grid, columns=name_columns([column]), lines=lines, widths=None)
+
+
+def _header_row(head: list[list[str]], wanted: Sequence[str]) -> int | None:
+    """The row of words that names most roles, or else the widest above the data."""
+    best, best_names, best_size = None, 0, 0
+    widest_data = widest_numbers = 0
+    for index, row in enumerate(head):
+        cells = [cell for cell in row if cell]
+        numeric = sum(map(looks_numeric, cells))
+        # A row of numbers this wide was data, so no header can follow it.
+        if len(cells) <= widest_numbers:
+            continue
+        names = names_in(cells, wanted)
+        if numeric and (names < 2 or best_names):
+            widest_data = max(widest_data, len(cells))
+            widest_numbers = max(widest_numbers, len(cells) * (numeric == len(cells)))
+            continue
+        if all(cell.lower() in MISSING or _RULE.fullmatch(cell) for cell in cells):
+            continue
+        if best is not None and index == best + 1 and len(cells) <= best_size and _is_units(row):
+            continue
+        # With no data in between, the lower of two rows is the header, unless it is plainly a bad value.
+        lower_wins = (
+            not widest_data and len(cells) >= best_size and (not names == best_names > 0 or len(cells) > 1)
+        )
+        wider = len(cells) > max(widest_data, best_size)
+        if (
+            names > best_names
+            or (names == best_names and (wider or lower_wins))
+            or (wider and best_size == 1)
+        ):
+            best, best_names, best_size = index, names, len(cells)
+    return best
+
+
+def _is_units(row: list[str]) -> bool:
+    """Whether a row holds only units, or a rule drawn under the header."""
+
+    def is_unit(cell: str) -> bool:
+        return cell.lower() in UNITS or bool(re.fullmatch(r"[(\[].*[)\]]|\w ?= ?\w+.*", cell))
+
+    words = [cell for cell in row if not _RULE.fullmatch(cell)]
+    if any(map(looks_numeric, words)):
+        return False
+    return (
+        not words
+        or 2 * sum(map(is_unit, words)) >= len(words)
+        and any(c.upper() != "S" or c == "s" for c in words)
+    )
+
+
+def _with_unit(header: Header, cell: str) -> Header:
+    return header if _RULE.fullmatch(cell) else Header.parse(f"{header.text} ({cell.strip('()[]')})")
+
+
+def _comments(grid: Table, keep: np.ndarray) -> list[int]:
+    """Rows that start with #, but for those where it starts a serial number or a spreadsheet error."""
+    found = []
+    for index in np.flatnonzero(keep & np.strings.startswith(grid.columns[0].text, "#")):
+        first, *rest = grid.row(int(index))
+        if not re.match(r"#(\d|[A-Z/0]+[!?]|N/A|#+$|formula)", first) and not any(map(looks_numeric, rest)):
+            found.append(int(index))
+    return found
+
+
+def _repeats(grid: Table, keep: np.ndarray, header: list[str]) -> list[int]:
+    """The header again, as where files were joined."""
+    same = keep.copy()
+    for column, cell in zip(grid.columns, header, strict=True):
+        if same.any():
+            same &= (column.text == cell) & np.isnan(column.stored)
+    return list(np.flatnonzero(same))
+
+
+def _footer(grid: Table, rows: np.ndarray) -> list[int]:
+    """The totals and footnotes that end a table."""
+    found: list[int] = []
+    full = sum(map(bool, grid.row(rows[0]))) if len(rows) else 0
+    for index in rows[:0:-1][:HEAD_ROWS]:
+        row = grid.row(index)
+        position, label = next((position, cell) for position, cell in enumerate(row) if cell)
+        size, word = sum(map(bool, row)), label.rstrip(":. ")
+        total = _TOTAL.fullmatch(word) or (size > 1 and re.match(r"total\b", word, re.IGNORECASE))
+        summary = total or (_STATISTIC.fullmatch(word) and (size < full or found))
+        is_category = summary and np.count_nonzero(grid.columns[position].text == label) > 1
+        sentence = size < full and not any(map(looks_numeric, row)) and re.search(r"[^\W\d][ :]| =", label)
+        if not (summary and not is_category or sentence):
+            break
+        found.insert(0, int(index))
+    return found
+
+
+def _fit_to_rows(grid: Table, headers: list[Header], top: int, keep: np.ndarray) -> list[Header]:
+    """Refuses rows with more fields than the header, since their cells would fall under the wrong names."""
+    if grid.widths is None:
+        return headers
+    width = int(grid.widths[top])
+    beyond = keep & np.any([~column.blank for column in grid.columns[width:]], axis=0)
+    if not beyond.any():
+        return headers
+    # R's write.table numbers the rows, and gives that column no header.
+    numbering = np.arange(1, keep.sum() + 1).astype(grid.columns[0].text.dtype)
+    if (grid.widths[keep] == width + 1).all() and (grid.columns[0].text[keep] == numbering).all():
+        return [Header(), *headers[:-1]]
+    index = int(beyond.argmax())
+    cells = (grid.delimiter or "").join(grid.row(index)[: grid.widths[index]])
+    raise DataError(
+        f"{grid.title}, {grid.line(index)}: {quoted(cells)} has {grid.widths[index]} fields, "
+        f"but the header on "
+        f'{grid.line(top)} has {width}. Put quotes around a cell that holds the delimiter, as in "1,250", '
+        f"or name another delimiter, such as {option('delimiter', ',' if grid.delimiter == ';' else ';')}."
+    )
+
+
+def _skipped(grid: Table, rows: list[int], what: str) -> str:
+    first = " ".join(filter(None, grid.row(rows[0])))
+    more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+    return f"Skipped {grid.line(rows[0])}{more} ({what}{f': {quoted(first)}' if first else ''})."

@@ -1,0 +1,1 @@
+"""Repeats an analysis on simulated data and scores it."""

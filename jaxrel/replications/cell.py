@@ -1,0 +1,208 @@
+"""One design of a study, and the work of a block of its replications."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxrel import plans
+from jaxrel.errors import DataError
+from jaxrel.estimators.criterion import DISTANCES, Criterion
+from jaxrel.fitting.evaluating import simulated_rows
+from jaxrel.fitting.first import FittedSample, Simulator
+from jaxrel.fitting.problem import (
+    check_resampling,
+    checked_values,
+    criterion_for,
+    estimator_named,
+    theta_map_for,
+)
+from jaxrel.intervals.methods import BY_LIKELIHOOD, WITHOUT_RESAMPLES, answers, as_names, choose
+from jaxrel.intervals.request import Request
+from jaxrel.intervals.resampler import bytes_per_resample, refuse_single_units
+from jaxrel.model.parameters import ThetaMap
+from jaxrel.numerics import streams
+from jaxrel.quantities.names import bind_all
+from jaxrel.runtime import memory
+from jaxrel.runtime.lanes import per_group
+from jaxrel.sample.known_plan import Replay
+from jaxrel.sample.tidy import tidy
+from jaxrel.truth.model import Model, true_value
+from jaxrel.truth.pair import SIDES, Pair
+
+# A block has at most this many replications, refits, and rows over all its refits.
+_MOST_REPLICATIONS, _MOST_REFITS, _MOST_ROWS = 2048, 1 << 19, 1 << 25
+# A first fit, and a resample of `calibrated`, cost about this many plain refits.
+_FIRST_FIT, _CALIBRATION = 64, 16
+_SAMPLES, _RESAMPLES = 0, 1
+
+
+class Outcomes(NamedTuple):
+    """NaN is a failure. `estimate` is [quantity, estimator, replication]; limits have a method axis third."""
+
+    estimate: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Side:
+    """One sample of each replication."""
+
+    model: Model
+    plan: plans.Plan
+    truth: ThetaMap
+    schedule: plans.Schedule
+    # False where the plan is an estimate, which an analysis of the sample would not know.
+    known: bool
+    fixed: dict[str, float]
+    criteria: dict[str, Criterion]
+    rows: int
+
+
+class Cell:
+    """Checks a design. `index` is its branch of the random streams."""
+
+    def __init__(
+        self,
+        truth: Any,
+        plan: Any,
+        quantity: Any = None,
+        *,
+        estimators: Any = ("ml",),
+        methods: Any = (),
+        fixed: Mapping[str, Any] | None = None,
+        ties: str = "mid",
+        index: int = 0,
+        **options: Any,
+    ) -> None:
+        self.request, self.ties = Request(**options), ties
+        self.estimators = [estimator_named(name) for name in as_names(estimators)]
+        self.methods = as_names(methods or ())
+        if not self.estimators:
+            raise DataError("Name at least one estimator.")
+        self._key = streams.child(streams.root(self.request.seed), index)
+        self._index = index
+        if isinstance(truth, Pair):
+            self._pair(truth, plan, quantity, fixed)
+        else:
+            self._sides = [self._side(truth, plan, fixed)]
+            side = self._sides[0]
+            formula = side.model._bound(None)[1]
+            self._targets = bind_all(quantity, side.criteria[self.estimators[0]].theta_map, formula)
+        self.quantities = [target.name for target in self._targets]
+        self.truths = [true_value(target, [side.truth for side in self._sides]) for target in self._targets]
+        self._chosen = {
+            choose(m, t, [e]) for m in self.methods for t in self._targets for e in self.estimators
+        }
+        self.block = self._block()
+
+    def _pair(self, truth: Pair, plan: Any, quantity: Any, fixed: Mapping[str, Any] | None) -> None:
+        if quantity is not None and as_names(quantity) not in (["R"], ["reliability"]):
+            raise DataError("The quantity of a stress-strength pair is R: leave `quantity` out.")
+        if isinstance(plan, Mapping) and set(plan) != set(SIDES):
+            raise DataError('Give one plan for both sides, or {"stress": ..., "strength": ...}.')
+        own = [plan[name] if isinstance(plan, Mapping) else plan for name in SIDES]
+        by_side = bool(fixed) and set(fixed or ()) <= set(SIDES)
+        held = [fixed.get(name) if fixed and by_side else fixed for name in SIDES]
+        # A side with no plan is known, and is not estimated.
+        estimated = tuple(each is not None or not any(own) for each in own)
+        wanted = zip(truth.sides, own, held, estimated, strict=True)
+        self._sides = [self._side(side, plan, fixed) for side, plan, fixed, sampled in wanted if sampled]
+        models = iter(side.model for side in self._sides)
+        sides = [
+            next(models) if sampled else side for side, sampled in zip(truth.sides, estimated, strict=True)
+        ]
+        self._targets = [Pair(sides[0], sides[1], truth.at)._target(estimated=estimated)]
+
+    def _side(self, truth: Any, plan: Any, fixed: Mapping[str, float] | None) -> _Side:
+        model = getattr(truth, "model", truth)
+        if not isinstance(model, Model):
+            raise DataError(
+                f"A study's truth is a Model, or a stress_strength of two, not {type(truth).__name__}."
+            )
+        if isinstance(plan, Replay):
+            schedule, known, plan = plan.schedule(), not isinstance(plan.plan, plans.Field), plan.plan
+        else:
+            model, schedule, known = model._under(plan), model._schedule(plan), True
+        theta_map, formula = model._bound(None)
+        values = checked_values(model.family, formula, fixed)
+        example = simulated_rows(theta_map, schedule, self._key, np.zeros(1, int))
+        design = None if example.design is None else _conditions(schedule, example.design[0])
+        fitted = theta_map_for(model.family, values, formula, design)
+        criteria = {name: criterion_for(fitted, name, self.ties, example, plan) for name in self.estimators}
+        kind = self.request.resampling
+        if set(self.methods) - {*WITHOUT_RESAMPLES, *BY_LIKELIHOOD, "auto"}:
+            for name in self.estimators:
+                check_resampling(name, self.ties, "weights" if kind == "auto" and not known else kind)
+            if kind in ("cases", "weights") and (cells := tidy(example).cells) is not None:
+                refuse_single_units(cells, f'Resampling "{kind}"')
+        return _Side(model, plan, theta_map, schedule, known, values, criteria, example.count.shape[1])
+
+    def _block(self) -> int:
+        rows, resamples = sum(side.rows for side in self._sides), self.request.resamples
+        refits = _FIRST_FIT * (1 + len(self._targets) * ("profile" in self._chosen))
+        refits += rows * bool(self._chosen & {"jackknife", "bca"})
+        if self._chosen - set(WITHOUT_RESAMPLES):
+            refits += resamples * (_CALIBRATION if "calibrated" in self._chosen else 1)
+            sizes = [side.criteria[self.estimators[0]].theta_map.size for side in self._sides]
+            memory.require(resamples * bytes_per_resample(sizes), f"{resamples:,} resamples")
+        fitting = min(_MOST_REPLICATIONS, _MOST_REFITS // refits, _MOST_ROWS // (refits * rows))
+        return 1 << (max(fitting, 1).bit_length() - 1)
+
+    def definition(self) -> dict[str, Any]:
+        """What decides the results. A user's function shows in the true values."""
+        sides = [
+            {"model": repr(side.model), "plan": side.plan.to_dict(), "fixed": side.fixed}
+            for side in self._sides
+        ]
+        names = {"quantities": self.quantities, "estimators": self.estimators, "methods": self.methods}
+        names["ranges"] = [target.range.name for target in self._targets]
+        truths = [f"{truth:.10g}" for truth in self.truths]
+        return {"sides": sides, **names, "truths": truths, "ties": self.ties, "stream": self._index} | asdict(
+            self.request
+        )
+
+    def run(self, first: int, count: int) -> Outcomes:
+        """Replications `first` to `first + count`. Each depends on its own number alone."""
+        numbers = np.arange(first, first + count)
+        keys = streams.child(streams.child(self._key, _RESAMPLES), numbers)
+        shape = (len(self._targets), len(self.estimators))
+        estimates = np.empty((*shape, count))
+        lower, upper = np.empty((2, *shape, len(self.methods), count))
+        with jax.enable_x64(True):
+            samples = [self._samples(index, numbers) for index in range(len(self._sides))]
+            for e, estimator in enumerate(self.estimators):
+                fits = [
+                    FittedSample.fit(
+                        per_group(side.criteria[estimator], count),
+                        data[estimator in DISTANCES],
+                        _simulator(side),
+                    )
+                    for side, data in zip(self._sides, samples, strict=True)
+                ]
+                for q, (estimate, found) in enumerate(
+                    answers(fits, self._targets, self.methods, self.request, keys)
+                ):
+                    estimates[q, e] = estimate
+                    for m, answer in enumerate(found):
+                        lower[q, e, m], upper[q, e, m] = answer.lower, answer.upper
+        return Outcomes(estimates, lower, upper)
+
+    def _samples(self, index: int, numbers: np.ndarray) -> dict[bool, Any]:
+        """One side's samples, as likelihoods and as distances need them."""
+        side, key = self._sides[index], streams.child(streams.child(self._key, _SAMPLES), index)
+        rows = simulated_rows(side.truth, side.schedule, key, numbers)
+        return {pool: tidy(rows, pool) for pool in {name in DISTANCES for name in self.estimators}}
+
+
+def _simulator(side: _Side) -> Simulator:
+    return Simulator(lambda: side.schedule, None if side.known else lambda: "")
+
+
+def _conditions(schedule: plans.Schedule, design: np.ndarray) -> np.ndarray:
+    """One row of the design for each level or unit, without padding."""
+    first: Sequence[int] = np.unique(plans.levels_of(schedule), return_index=True)[1].tolist()
+    return design[first]

@@ -1,0 +1,1 @@
+"""Runs compiled kernels over many lanes, and knows no statistics."""

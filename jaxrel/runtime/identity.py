@@ -1,0 +1,48 @@
+"""Names a kernel in words that mean the same in every process, or declines to."""
+
+from dataclasses import fields, is_dataclass
+from types import FunctionType
+from typing import Any
+
+from jax.tree_util import PyTreeDef
+
+
+class _Nameless(Exception):
+    """The value is not of a kind that its description is known to settle."""
+
+
+def identify(*values: Any) -> str | None:
+    """Equal text means equal values, given equal jaxrel sources. None if any holds a user's code.
+
+    A repr would not do: a user's family can have a built-in one's name, and a lambda has no name at all.
+    A class may speak for itself, by a `lasting_name` that is None where it holds a user's code.
+    """
+    try:
+        return _words(values)
+    except _Nameless:
+        return None
+
+
+def _words(value: Any) -> str:
+    if value is None or type(value) in (bool, int, float, str):
+        return repr(value)
+    if type(value) in (tuple, list):
+        return f"[{','.join(map(_words, value))}]"
+    if isinstance(value, PyTreeDef):
+        return f"tree{_words([value.node_data(), value.children()])}"
+    if hasattr(type(value), "lasting_name"):
+        if value.lasting_name is None:
+            raise _Nameless
+        return f"{_words(type(value))}:{value.lasting_name!r}"
+    if isinstance(value, type | FunctionType):
+        ours = value.__module__.startswith("jaxrel.") or value in (tuple, list, dict, type(None))
+        if ours and "<" not in value.__qualname__ and not _is_closure(value):
+            return f"{value.__module__}:{value.__qualname__}"
+    elif is_dataclass(value):
+        return _words([type(value), *(getattr(value, field.name) for field in fields(value))])
+    raise _Nameless
+
+
+def _is_closure(value: Any) -> bool:
+    """A wrapper can carry the name of what it wraps."""
+    return getattr(value, "__closure__", None) is not None

@@ -1,0 +1,158 @@
+"""Runs a job over many lanes, in vmapped chunks that suit the device.
+
+A job is a pytree whose leaves have a leading axis of groups: one for an analysis, or one for each
+replication of a study. A lane belongs to a group, and has inputs of its own, such as a resample's number.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxrel.runtime import compiled, workers
+
+Array = Any
+
+# Elements in one array of a chunk: a CPU wants them in its cache, and a GPU wants to be full.
+CHUNK_ELEMENTS = {"cpu": 1 << 13, "gpu": 1 << 22}
+WIDEST_CHUNK = {"cpu": 256, "gpu": 2048}
+# Chunks in one call: enough to make Python's share small.
+CHUNKS_PER_CALL = {"cpu": 64, "gpu": 16}
+_ELEMENTS_PER_CALL = 1 << 24
+# Up to this many lanes and elements, a call takes far less time than optimising its code would.
+_FEW_LANES, _SMALL_WIDTH = 4, 2048
+
+
+class Job(Protocol):
+    @property
+    def width(self) -> int:
+        """Roughly the elements that one lane works on."""
+
+    def __call__(self, lane: Any, solver: Any, /) -> Any: ...
+
+
+def resident() -> Any:
+    """The array module that holds lanes' results: on a GPU they stay on the device."""
+    return np if workers.on_cpu() else jnp
+
+
+def per_group(tree: Any, groups: int) -> Any:
+    """The same values for every group."""
+    return jax.tree.map(lambda x: np.broadcast_to(x, (groups, *np.shape(x))), tree)
+
+
+def take(tree: Any, index: Any) -> Any:
+    return jax.tree.map(lambda x: x[index], tree)
+
+
+def across(job: Job, lanes: Any, solver: Any = None, widest: int | None = None) -> Any:
+    """For inputs [group, lane, ...]. A chunk holds lanes of one group, which share its data."""
+    groups, count = jax.tree.leaves(lanes)[0].shape[:2]
+    chunk = _chunk(job, widest)
+    if 4 * count <= chunk and groups > 1:
+        flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), lanes)
+        results = each(job, np.repeat(np.arange(groups), count), flat, solver, widest)
+        return jax.tree.map(lambda x: x.reshape(groups, count, *x.shape[1:]), results)
+    chunks = -(-count // chunk)
+    chunked = jax.tree.map(lambda x: _padded(x, chunks * chunk, 1).reshape(-1, chunk, *x.shape[2:]), lanes)
+    results = _run(job, np.repeat(np.arange(groups), chunks), chunked, solver)
+    return jax.tree.map(lambda x: x.reshape(groups, chunks * chunk, *x.shape[2:])[:, :count], results)
+
+
+def each(job: Job, groups: np.ndarray, lanes: Any, solver: Any = None, widest: int | None = None) -> Any:
+    """For inputs [lane, ...], each lane in the group that `groups` gives."""
+    chunk = _chunk(job, widest)
+    chunks = -(-len(groups) // chunk)
+    group, chunked = jax.tree.map(
+        lambda x: _padded(x, chunks * chunk, 0).reshape(chunks, chunk, *x.shape[1:]), (groups, lanes)
+    )
+    results = _run(job, group[:, 0] if _groups(job) == 1 else group, chunked, solver)
+    return jax.tree.map(lambda x: x.reshape(chunks * chunk, *x.shape[2:])[: len(groups)], results)
+
+
+def _platform() -> str:
+    return "cpu" if workers.on_cpu() else "gpu"
+
+
+def _groups(job: Job) -> int:
+    return jax.tree.leaves(job)[0].shape[0]
+
+
+def _chunk(job: Job, widest: int | None) -> int:
+    fitting = max(1, CHUNK_ELEMENTS[_platform()] // job.width)
+    return min(1 << (fitting.bit_length() - 1), widest or WIDEST_CHUNK[_platform()])
+
+
+def _padded(x: Array, size: int, axis: int) -> Array:
+    """Padding repeats a real lane, so it holds no chunk back."""
+    missing = size - x.shape[axis]
+    if missing == 0:
+        return x
+    xp = np if isinstance(x, np.ndarray) else jnp
+    return xp.concatenate([x, xp.repeat(x[(slice(None),) * axis + (slice(-1, None),)], missing, axis)], axis)
+
+
+def _run(job: Job, groups: np.ndarray, lanes: Any, solver: Any) -> Any:
+    """Every call has the same shapes, and is told how many of its chunks are real: nothing recompiles."""
+    chunks = len(groups)
+    chunk = groups.shape[1] if lanes is None and groups.ndim > 1 else _lanes_in_chunk(lanes)
+    room = min(max(_ELEMENTS_PER_CALL // (16 * chunk * job.width), 1), CHUNKS_PER_CALL[_platform()])
+    room = 1 << (room.bit_length() - 1)
+    if (count := _groups(job)) > 1:
+        size = 1 << (max(count, min(256, (1 << 17) // job.width)) - 1).bit_length()
+        job = jax.tree.map(lambda x: _padded(x, size, 0), job)
+    job = jax.tree.map(np.ascontiguousarray, job)
+    xp, home = resident(), workers.device()
+    # A few quick chunks are not worth a second thread.
+    worth_sharing = chunks * chunk * job.width >= 4 * CHUNK_ELEMENTS[_platform()]
+    stride = min(room, -(-chunks // workers.lanes_open())) if worth_sharing else room
+    small = job.width <= _SMALL_WIDTH and (
+        chunk == count == 1 or (chunks * chunk <= _FEW_LANES and compiled.start_up_favoured())
+    )
+
+    def run(first: int) -> Any:
+        real = min(stride, chunks - first)
+        inputs = jax.tree.map(lambda x: _padded(x[first : first + real], room, 0), (groups, lanes))
+        if xp is np:
+            results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real), optimise=not small)
+            return jax.tree.map(lambda x: np.asarray(x)[:real], results)
+        inputs = jax.device_put(inputs, workers.device())
+        results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real))
+        return jax.tree.map(lambda x: jax.device_put(x[:real], home), results)
+
+    with jax.enable_x64(True):
+        if chunks <= stride:
+            return run(0)
+        pieces = list(workers.spread(run, range(0, chunks, stride)))
+        return jax.tree.map(lambda *each: xp.concatenate(each), *pieces)
+
+
+def _lanes_in_chunk(lanes: Any) -> int:
+    return 1 if lanes is None else jax.tree.leaves(lanes)[0].shape[1]
+
+
+def kernel(solver: Any, job: Job, groups: Array, lanes: Any, real: Array) -> Any:
+    """The first `real` chunks. `groups` has an entry for each chunk, or for each lane of each chunk."""
+    shared = groups.ndim == 1
+    chunk = _lanes_in_chunk(lanes) if shared else groups.shape[1]
+
+    def one(group: Array, lane: Any) -> Any:
+        own = jax.tree.map(lambda x: x[0] if len(x) == 1 else x.at[group].get(mode="promise_in_bounds"), job)
+        return own(lane, solver)
+
+    def alone(group: Array, lane: Any) -> Any:
+        return jax.tree.map(lambda x: x[None], one(group.reshape(()), take(lane, 0)))
+
+    # Tracing is the slow part of a first call, so the shapes are read from the one trace that is run.
+    body: Callable[..., Any] = jax.jit(alone if chunk == 1 else jax.vmap(one, (None if shared else 0, 0)))
+    shapes = body.eval_shape(groups[0], take(lanes, 0))  # type: ignore[attr-defined]
+
+    def advance(index: Array, results: Any) -> Any:
+        return jax.tree.map(
+            lambda old, new: old.at[index].set(new), results, body(*take((groups, lanes), index))
+        )
+
+    empty = jax.tree.map(lambda shape: jnp.zeros((len(groups), *shape.shape), shape.dtype), shapes)
+    return jax.lax.fori_loop(0, real, advance, empty)

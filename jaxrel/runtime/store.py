@@ -1,0 +1,142 @@
+"""Compiled kernels on disk, so that a command need neither trace nor compile them twice.
+
+An entry is a pickle of machine code. It is read only from a folder that nobody else can write to.
+"""
+
+import os
+import pickle
+import platform
+import stat
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
+
+from jaxrel.output.atomic import write_atomically
+from jaxrel.runtime.workers import device
+
+MOST_BYTES = 256 << 20
+_SUFFIX = ".kernel"
+_CHECKSUM_BYTES = sha256().digest_size
+_WRITABLE_BY_OTHERS = stat.S_IWGRP | stat.S_IWOTH
+
+
+def usual_folder() -> Path | None:
+    """Where the command line keeps kernels, or None if the user has switched that off."""
+    if os.environ.get("JAXREL_NO_CACHE", "0") not in ("", "0"):
+        return None
+    if chosen := os.environ.get("JAXREL_CACHE_DIR"):
+        return Path(os.path.expanduser(chosen), "kernels")
+    # platformdirs does not heed this on every system.
+    if os.path.isabs(shared := os.environ.get("XDG_CACHE_HOME", "")):
+        return Path(shared, "jaxrel", "kernels")
+    from platformdirs import user_cache_path
+
+    return user_cache_path("jaxrel", appauthor=False) / "kernels"
+
+
+class DiskStore:
+    """Whatever goes wrong with the folder or an entry, the kernel is compiled as if there were no store."""
+
+    def __init__(self, folder: Path, most_bytes: int = MOST_BYTES) -> None:
+        self.folder, self.most_bytes = folder, most_bytes
+
+    def fetch(self, description: str, build: Callable[[], Any]) -> Any:
+        if device().platform != "cpu" or self._setting is None:
+            return build()
+        key = sha256(f"{self._setting}\n{device().id}\n{description}".encode()).hexdigest()
+        path = self.folder / f"{key}{_SUFFIX}"
+        # Unpickling and XLA can raise nearly anything.
+        with suppress(Exception):
+            return _read(path)
+        kernel = build()
+        with suppress(Exception):
+            _write(path, kernel)
+            self._trim()
+        return kernel
+
+    @cached_property
+    def _setting(self) -> str | None:
+        """All that shapes a kernel besides its description; None if the folder cannot be trusted."""
+        try:
+            self.folder.parent.mkdir(0o700, parents=True, exist_ok=True)
+            self.folder.mkdir(0o700, exist_ok=True)
+            if not (_is_private(self.folder.lstat()) and _is_steady(self.folder.parent)):
+                return None
+            flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
+            versions = sys.version, jax.__version__, jaxlib.__version__, np.__version__
+            return repr((_sources(), versions, flags, _processor()))
+        except (OSError, ValueError):
+            return None
+
+    def _trim(self) -> None:
+        """Drops the entries that were used longest ago, and what a killed writer left."""
+        entries = [(p.stat(), p) for p in self.folder.iterdir() if p.suffix in (_SUFFIX, ".partial")]
+        room = self.most_bytes
+        for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime_ns):
+            if (room := room - status.st_size) < 0:
+                path.unlink(missing_ok=True)
+
+
+def _is_private(status: os.stat_result) -> bool:
+    # Windows has no such bits, and keeps a user's cache folder private itself.
+    return sys.platform == "win32" or (
+        status.st_uid == os.getuid() and not status.st_mode & _WRITABLE_BY_OTHERS
+    )
+
+
+def _is_steady(parent: Path) -> bool:
+    """Nobody else can put another folder in the place of one of ours here."""
+    status = parent.stat()
+    return _is_private(status) or (status.st_uid in (0, os.getuid()) and bool(status.st_mode & stat.S_ISVTX))
+
+
+def _sources() -> str:
+    root, digest = Path(__file__).parents[1], sha256()
+    for path in sorted(map(str, root.rglob("*.py"))):
+        with open(path, "rb") as file:
+            digest.update(os.fsencode(path.removeprefix(str(root))) + b"\0" + file.read())
+    return digest.hexdigest()
+
+
+def _processor() -> list[str]:
+    """A home folder can serve several machines, and code for one processor can crash another."""
+    with suppress(OSError), open("/proc/cpuinfo") as file:
+        first = file.read(1 << 14).split("\n\n")[0].splitlines()
+        if features := [line for line in first if line.startswith(("flags", "Features", "isa"))]:
+            return [platform.machine(), *features]
+    return [platform.machine(), platform.processor(), platform.node()]
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    """The name is part of it, so an entry under another kernel's name counts as damaged."""
+    return sha256(path.name.encode() + content).digest()
+
+
+def _read(path: Path) -> Any:
+    with path.open("rb") as file:
+        if not _is_private(os.fstat(file.fileno())):
+            raise PermissionError(path)
+        checksum, content = file.read(_CHECKSUM_BYTES), file.read()
+    if checksum != _checksum(path, content):
+        raise ValueError(f"{path} is damaged")
+    code, inputs, outputs = pickle.loads(content)
+    kernel = deserialize_and_load(code, inputs, outputs, device().client, [device()])
+    with suppress(OSError):
+        os.utime(path)
+    return kernel
+
+
+def _write(path: Path, kernel: Any) -> None:
+    content = pickle.dumps(serialize(kernel))
+    # JAX links LAPACK while it lowers a call to it. Loaded without that step, the kernel would crash.
+    if b"lapack_" not in content:
+        write_atomically(path, _checksum(path, content) + content, durable=False, mode=0o600)

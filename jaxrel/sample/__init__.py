@@ -1,0 +1,1 @@
+"""The data of an analysis, however they were obtained."""

@@ -1,0 +1,64 @@
+"""The totals of a sample, and the lines that open every report."""
+
+import numpy as np
+
+from jaxrel.sample.columns import Columns
+from jaxrel.sample.origin import Reading
+
+# More names than this would push the notes out of sight.
+LISTED_COLUMNS = 8
+
+
+def rows_by_kind(lower: np.ndarray, upper: np.ndarray) -> dict[str, np.ndarray]:
+    left, survived, failed = lower == -np.inf, upper == np.inf, lower == upper
+    return {"failed": failed, "survived": survived, "left": left, "between": ~(failed | survived | left)}
+
+
+def tally(sample: Columns) -> dict[str, int]:
+    """Units of each kind. Removals count as survived."""
+    count = np.asarray(sample.count)
+    kinds = rows_by_kind(np.asarray(sample.lower), np.asarray(sample.upper))
+    totals = {kind: int(count.sum(where=rows)) for kind, rows in kinds.items()}
+    if sample.removed is not None:
+        totals["survived"] += int((count * np.asarray(sample.removed)).sum())
+    return totals
+
+
+def describe(sample: Columns) -> str:
+    contents = _contents(sample)
+    return f"{contents}\n{_origin(sample.reading, list(sample.covariates))}" if sample.reading else contents
+
+
+def _contents(sample: Columns) -> str:
+    totals = tally(sample)
+    units = sum(totals.values())
+    text = f"{_some(units, 'unit')}: {_some(units - totals['survived'], 'failure')}"
+    if totals["left"] or totals["between"]:
+        words = {"failed": "exact", "left": "left-censored", "between": "interval-censored"}
+        text += f" ({', '.join(f'{totals[kind]:,} {word}' for kind, word in words.items() if totals[kind])})"
+    text += f", {totals['survived']:,} right-censored" if totals["survived"] else ", 0 censored"
+    if sample.removed is not None and sample.removed.any():
+        text += " (progressive removals)" if np.isfinite(sample.upper).all() else " (removals included)"
+    if sample.entry is not None:
+        each = sample.count if sample.removed is None else sample.count * (1 + sample.removed)
+        late = int(np.sum(each, where=np.isfinite(sample.entry) & (sample.entry != 0)))
+        text += f"; {late:,} entered late" if late else ""
+    if sample.set_size is not None:
+        least, most = int(sample.set_size.min()), int(sample.set_size.max())
+        text += f"; ranked in sets of {least}" + (f" to {most}" if most > least else "")
+    return f"{text}."
+
+
+def _origin(reading: Reading, others: list[str]) -> str:
+    columns = ", ".join(
+        role if role == header else f"{role} = {header!r}" for role, header in reading.columns
+    )
+    unit = f"; unit: {reading.unit}" if reading.unit else ""
+    source = f" from {reading.source}" if reading.source else ""
+    rest = ", ".join(others[:LISTED_COLUMNS]) + (", ..." if len(others) > LISTED_COLUMNS else "")
+    rest = f" Other columns: {rest}." if others else ""
+    return " ".join([f"Columns used{source}: {columns}{unit}.{rest}", *reading.notes])
+
+
+def _some(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

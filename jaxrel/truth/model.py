@@ -1,0 +1,215 @@
+"""A model with known parameters, and samples simulated from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxrel import plans
+from jaxrel.errors import DataError
+from jaxrel.families import resolve
+from jaxrel.families.family import Family
+from jaxrel.fitting.estimate import Estimate
+from jaxrel.fitting.evaluating import simulated_rows
+from jaxrel.fitting.measuring import measure
+from jaxrel.fitting.problem import check_takes_formula, checked_values
+from jaxrel.intervals.curve import Curve
+from jaxrel.intervals.request import whole
+from jaxrel.model.formula import Formula
+from jaxrel.model.parameters import ThetaMap
+from jaxrel.numerics import streams
+from jaxrel.quantities.life import Condition, design_at
+from jaxrel.quantities.names import as_quantity
+from jaxrel.quantities.target import Target
+from jaxrel.runtime import memory
+from jaxrel.runtime.lanes import per_group, take
+from jaxrel.sample.sample import Sample
+
+# A simulated unit's columns, with the copies made on the way to a Sample.
+BYTES_PER_UNIT = 300
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Model:
+    """A family with a value for each parameter. Under a formula, `coef` replaces the scale.
+
+    >>> Model("lomax", formula="log(voltage)", coef=[-4.5, 0.93], shape=0.5)
+    Model('lomax', formula='log(voltage)', coef=[-4.5, 0.93], shape=0.5)
+    """
+
+    family: Family
+    # Text until covariates have shown what its categories are.
+    formula: Formula | str | None
+    coef: tuple[float, ...] | Mapping[str, float] | None
+    _own: dict[str, float]
+
+    def __init__(
+        self,
+        family: str | Family,
+        formula: str | Formula | None = None,
+        coef: Sequence[float] | Mapping[str, float] | None = None,
+        **params: float,
+    ) -> None:
+        family = resolve(family)
+        if (formula is None) != (coef is None):
+            raise DataError("A model's formula and its coef go together: give both or neither.")
+        if formula is not None:
+            check_takes_formula(family)
+            Formula.variables_of(formula if isinstance(formula, str) else formula.text)
+            if family.scale in params:
+                raise DataError(f"The formula sets {family.scale}, so the model takes no value for it.")
+        own = checked_values(family, None, params)
+        needed = [name for name in family.params if formula is None or name != family.scale]
+        if missing := [name for name in needed if name not in own]:
+            raise DataError(f"A {family.name} model needs a value for {' and '.join(missing)}.")
+        vars(self).update(
+            family=family, formula=formula, coef=_numbers(coef), _own={n: own[n] for n in needed}
+        )
+
+    @classmethod
+    def _of(cls, family: Family, formula: Formula | None, params: Mapping[str, float]) -> "Model":
+        """From parameters named as in a fit."""
+        if formula is None:
+            return cls(family, None, None, **params)
+        own = {name: value for name, value in params.items() if name not in formula.columns}
+        return cls(family, formula, [params[name] for name in formula.columns], **own)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The dict that `jaxrel.core` takes: a formula's coefficients are under "coef"."""
+        coef = list(self.coef.values()) if isinstance(self.coef, Mapping) else self.coef
+        return ({} if coef is None else {"coef": np.array(coef)}) | self._own
+
+    def _bound(self, covariates: Mapping[str, Any] | None) -> tuple[ThetaMap, Formula | None]:
+        """The map with everything fixed, and the formula with its columns known."""
+        if self.formula is None or self.coef is None:
+            return ThetaMap.of(self.family, self._own), None
+        formula = self.formula
+        if isinstance(formula, str):
+            if not covariates and (names := Formula.variables_of(formula)):
+                raise DataError(f"The model depends on {', '.join(names)}: give a Levels plan, or at=.")
+            formula = Formula.bind(
+                formula, {name: np.atleast_1d(v) for name, v in (covariates or {}).items()}
+            )
+        coef = (
+            self.coef
+            if isinstance(self.coef, Mapping)
+            else dict(zip(formula.columns, self.coef, strict=False))
+        )
+        if len(self.coef) != len(formula.columns) or set(coef) != set(formula.columns):
+            raise DataError(
+                f"The formula needs a coefficient for each of {', '.join(formula.columns)}; got {self.coef}."
+            )
+        return ThetaMap.of(self.family, dict(coef) | self._own, formula.columns), formula
+
+    def _under(self, plan: plans.Plan) -> "Model":
+        """The same model with its formula's categories taken from the plan's levels."""
+        if not isinstance(plan, plans.Plan):
+            raise DataError(f"Expected a plan, such as jaxrel.plans.Complete(20), not {plan!r:.60}.")
+        return Model(self.family, self._bound(plan.covariates)[1], self.coef, **self._own)
+
+    def _schedule(self, plan: plans.Plan) -> plans.Schedule:
+        formula = self._under(plan).formula
+        levels = len(plan.plans) if isinstance(plan, plans.Levels) else 1
+        design = formula.matrix(plan.covariates, levels) if isinstance(formula, Formula) else None
+        rows = plan.units if not isinstance(plan, plans.Inspections) else 0
+        memory.require(BYTES_PER_UNIT * rows, f"A sample of {plan.units:,} units")
+        return plans.schedule(plan, self.family, design)
+
+    def estimate(self, quantity: Any) -> float:
+        """The true value of a quantity."""
+        quantity = as_quantity(quantity)
+        at = getattr(quantity, "at", None) or getattr(quantity, "use", None)
+        if at is None and isinstance(self.formula, str):
+            at = dict.fromkeys(Formula.variables_of(self.formula), 1.0)
+        theta_map, formula = self._bound(at)
+        return true_value(quantity.bind(theta_map, formula), [theta_map])
+
+    def at(self, condition: Condition | None) -> "Model":
+        """The model without a formula that holds at one condition."""
+        theta_map, formula = self._bound(condition)
+        design, family = design_at(formula, condition), self.family
+        if design is None or family.scale is None:
+            return self
+        scale = family.params[family.scale].from_real(family.direction * (design @ theta_map.origin))
+        return Model(family, None, None, **self._own, **{family.scale: float(scale)})
+
+    def _curve(self, at: Condition | None = None) -> Curve:
+        theta_map, formula = self._bound(at)
+        return Curve(theta_map, np.zeros(0), np.zeros((0, 0)), design_at(formula, at))
+
+    def to_scipy(self, at: Condition | None = None) -> Any:
+        return self.family.to_scipy(self.at(at).params)
+
+    def __repr__(self) -> str:
+        formula = self.formula.text if isinstance(self.formula, Formula) else self.formula
+        coef = list(self.coef) if isinstance(self.coef, tuple) else self.coef
+        given = ({} if formula is None else {"formula": formula, "coef": coef}) | self._own
+        return f"Model({self.family.name!r}, {', '.join(f'{k}={v!r}' for k, v in given.items())})"
+
+
+def _numbers(coef: Any) -> Any:
+    if coef is None:
+        return None
+    try:
+        values = np.array(list(coef.values()) if isinstance(coef, Mapping) else coef, float).reshape(-1)
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if not np.isfinite(values).all():
+        raise DataError(f"coef must be finite numbers, not {coef!r:.60}.")
+    return (
+        dict(zip(coef, values.tolist(), strict=True)) if isinstance(coef, Mapping) else tuple(values.tolist())
+    )
+
+
+def true_value(target: Target, theta_maps: Sequence[ThetaMap]) -> float:
+    """The quantity under maps in which everything is fixed."""
+    nothing = [Estimate(np.zeros((1, 0)), None, None) for _ in theta_maps]
+    return float(measure(target, per_group(list(theta_maps), 1), nothing, linked=False).value[0])
+
+
+def simulate(model: Model, plan: plans.Plan, seed: int = 0) -> Sample:
+    """One sample from `model`, or from a fit, gathered under `plan`. The sample remembers its plan."""
+    model = getattr(model, "model", model)
+    if not isinstance(model, Model):
+        raise DataError(
+            f'Simulate from a model, such as jr.Model("weibull", shape=2, scale=100), not {model!r:.60}.'
+        )
+    schedule, theta_map = model._schedule(plan), model._bound(plan.covariates)[0]
+    rows = take(
+        simulated_rows(theta_map, schedule, streams.root(whole("seed", seed, 0)), np.zeros(1, int)), 0
+    )
+    level = plans.levels_of(schedule)
+    grouped = isinstance(plan, plans.Inspections)
+    kept = (
+        np.arange(len(plan.times) + 1)
+        if isinstance(plan, plans.Inspections)
+        else np.flatnonzero(rows.count > 0)
+    )
+    kept = kept[np.argsort(level[kept], kind="stable")]
+    rows, zero = take(rows, kept), np.zeros(len(kept))
+    failed, survived, left, between = (zero if x is None else x for x in rows[2:6])
+    upper = np.where(
+        failed + left > 0,
+        rows.time,
+        np.where(between > 0, zero if rows.upper is None else rows.upper, np.inf),
+    )
+    columns: dict[str, Any] = {
+        "lower": np.where(left > 0, -np.inf, rows.time),
+        "upper": upper,
+        "count": rows.count,
+    }
+    if (failed * survived).any() or isinstance(plan, plans.Progressive) and not model.family.discrete:
+        columns["removed"] = failed * survived
+    if rows.late is not None:
+        columns["entry"] = np.where(rows.late > 0, rows.entry, -np.inf)
+    covariates = {name: column[level[kept]] for name, column in plan.covariates.items()}
+    return Sample.from_arrays(
+        **columns,
+        rank=rows.rank,
+        set_size=rows.set_size,
+        covariates=covariates,
+        plan=plan,
+        inspections=getattr(plan, "times", None) if grouped else None,
+    )

@@ -1,0 +1,108 @@
+"""A stress and a strength, each at its condition: R = P(stress < strength)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from jaxrel.errors import ConvergenceError, DataError, unknown
+from jaxrel.model.formula import Formula
+from jaxrel.overlap.chance import has_closed_form
+from jaxrel.quantities.functions import Overlap
+from jaxrel.quantities.life import Condition, design_at
+from jaxrel.quantities.target import PROBABILITY, Target
+from jaxrel.truth.model import Model, true_value
+
+SIDES = ("stress", "strength")
+_NAMES = {"reliability": "R", "failure_probability": "1 - R", "tie": "tie"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pair:
+    """A side is a `Model`, or a fit, which stands for its `model`."""
+
+    stress: Any
+    strength: Any
+    # The condition of each side.
+    at: tuple[Condition, Condition]
+
+    @property
+    def sides(self) -> tuple[Any, Any]:
+        return self.stress, self.strength
+
+    def _target(self, kind: str = "reliability", estimated: tuple[bool, ...] | None = None) -> Target:
+        """`estimated` says which sides are fitted to a sample; as a rule, the fits."""
+        estimated = estimated or tuple(not isinstance(side, Model) for side in self.sides)
+        models = [_model(side)._bound(at) for side, at in zip(self.sides, self.at, strict=True)]
+        known = tuple(
+            None if free else theta_map for (theta_map, _), free in zip(models, estimated, strict=True)
+        )
+        designs = tuple(design_at(formula, at) for (_, formula), at in zip(models, self.at, strict=True))
+        closed = has_closed_form(self.stress.family, self.strength.family)
+        return Target(
+            _NAMES[kind], PROBABILITY, Overlap((known[0], known[1]), (designs[0], designs[1]), kind, closed)
+        )
+
+    def _value(self, kind: str) -> float:
+        theta_maps = [_model(side)._bound(at)[0] for side, at in zip(self.sides, self.at, strict=True)]
+        value = true_value(self._target(kind, (True, True)), theta_maps)
+        if value != value:
+            raise ConvergenceError("P(stress < strength) cannot be computed to full accuracy for this pair.")
+        return value
+
+    @cached_property
+    def reliability(self) -> float:
+        """P(stress < strength)."""
+        return self._value("reliability")
+
+    @cached_property
+    def failure_probability(self) -> float:
+        """P(stress >= strength), with its own digits where it is tiny."""
+        return self._value("failure_probability")
+
+    @cached_property
+    def tie(self) -> float:
+        """P(stress = strength), which only two counts can have."""
+        return self._value("tie") if self.stress.family.discrete and self.strength.family.discrete else 0.0
+
+
+def pair_at(stress: Any, strength: Any, at: Mapping[str, Any] | None) -> Pair:
+    return Pair(stress, strength, _conditions(at, [_variables(stress), _variables(strength)]))
+
+
+def _model(side: Any) -> Model:
+    return side if isinstance(side, Model) else side.model
+
+
+def _variables(side: Any) -> tuple[str, ...]:
+    formula = side.formula
+    return (
+        ()
+        if formula is None
+        else Formula.variables_of(formula)
+        if isinstance(formula, str)
+        else formula.variables
+    )
+
+
+def _conditions(at: Mapping[str, Any] | None, used: list[tuple[str, ...]]) -> tuple[Condition, Condition]:
+    if at is not None and not isinstance(at, Mapping):
+        raise DataError(f'A condition is a dict such as {{"temp_c": 40}}, not {at!r:.60}.')
+    at = dict(at or {})
+    if at and set(at) <= set(SIDES) and all(isinstance(value, Mapping | None) for value in at.values()):
+        stress, strength = (dict(at.get(name) or {}) for name in SIDES)
+    else:
+        stress, strength = (
+            {k: v for k, v in at.items() if k.casefold() in map(str.casefold, names)} for names in used
+        )
+        for name in at.keys() - stress.keys() - strength.keys():
+            if not any(used):
+                raise DataError(f"Neither side has a formula, so the condition {name} would have no effect.")
+            raise unknown("covariate", name, dict.fromkeys(used[0] + used[1]))
+    for name, condition, names in zip(SIDES, (stress, strength), used, strict=True):
+        if missing := [each for each in names if each.casefold() not in map(str.casefold, condition)]:
+            raise DataError(
+                f'The {name} depends on {missing[0]}. Give the condition: at={{"{missing[0]}": ...}}, '
+                f"or --at {missing[0]}=VALUE on the command line."
+            )
+    return stress, strength

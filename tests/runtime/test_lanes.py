@@ -1,0 +1,85 @@
+"""Results do not depend on how lanes are laid out, and kernels are fit for a GPU."""
+
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+from pytest import approx
+
+import jaxrel as jr
+from jaxrel.fitting import matching
+from jaxrel.runtime import compiled, lanes, workers
+
+METHODS = ["wald", "profile", "calibrated", "percentile", "bca", "student", "normal", "jackknife"]
+
+
+def exponential_fit(size, seed=0, **options):
+    return jr.fit(np.random.default_rng(seed).exponential(size=size), "exponential", **options)
+
+
+def limits(fit, methods=METHODS, **options):
+    return fit.intervals("rate", methods, resamples=300, **options)[["lower", "upper"]].to_numpy()
+
+
+def test_another_chunk_size_gives_the_same_resamples(monkeypatch):
+    fit = exponential_fit(20)
+    usual = fit.bootstrap(700).params
+    monkeypatch.setitem(lanes.WIDEST_CHUNK, "cpu", 8)
+    assert fit.bootstrap(700).params.to_numpy() == approx(usual.to_numpy(), rel=1e-12)
+    assert fit.bootstrap(50).params.to_numpy() == approx(usual[:50].to_numpy(), rel=1e-12)
+
+
+def test_new_data_of_similar_size_compile_nothing(monkeypatch):
+    limits(exponential_fit(20))
+    monkeypatch.setattr(compiled, "_compile", lambda *_: pytest.fail("compiled again"))
+    fit = exponential_fit(23, seed=1)
+    limits(fit)
+    assert len(fit.bootstrap(5000).params) == 5000
+
+
+@pytest.mark.parametrize("plan", [jr.plans.Complete(4), jr.plans.Complete(24)], ids=["matched", "tabulated"])
+def test_the_fast_paths_equal_the_closed_form(plan, monkeypatch):
+    """The estimate of alpha is one over the mean, so resamples of it lie on a known lattice."""
+    sample = jr.Sample([0, 0, 1, 3] if plan.n == 4 else np.arange(24) % 12)
+    fit = jr.fit(sample, "poisson-ailamujia")
+    plain = fit.bootstrap(2000, "cases").params["alpha"].to_numpy()
+    fast = fit.bootstrap(matching.WORTH_COMPILING, "cases").params["alpha"].to_numpy()
+    assert fast[:2000] == approx(plain, rel=1e-7)
+    assert plan.n / fast == approx(np.round(plan.n / fast), rel=1e-7)
+
+
+def test_the_gpu_path_keeps_resamples_in_jax_and_agrees(monkeypatch):
+    fit = exponential_fit(20)
+    usual = limits(fit)
+    monkeypatch.setattr(workers, "on_cpu", lambda: False)
+    for table in (lanes.CHUNK_ELEMENTS, lanes.WIDEST_CHUNK, lanes.CHUNKS_PER_CALL):
+        monkeypatch.setitem(table, "gpu", table["cpu"])
+    assert limits(fit) == approx(usual, rel=1e-9)
+    assert lanes.resident() is jax.numpy
+
+
+def test_every_kind_of_kernel_lowers_for_cuda(monkeypatch):
+    calls, call = {}, compiled.call
+
+    def record(function, settings, job, *arguments, **options):
+        source = type(getattr(job, "source", None)).__name__
+        calls[type(job).__name__, source, settings] = partial(function, *settings), (job, *arguments)
+        return call(function, settings, job, *arguments, **options)
+
+    monkeypatch.setattr(compiled, "call", record)
+    fit = exponential_fit(20)
+    limits(fit)
+    limits(fit, ["percentile"], resampling="cases")
+    limits(exponential_fit(20, estimator="ls"), ["student"], resampling="weights")
+    limits(jr.fit(jr.Sample.grouped([1, 2], [5, 4, 6]), "exponential", "chen-mi"), ["percentile"])
+    jr.simulate(fit, fit.plan)
+    fit.goodness_of_fit(50)
+    assert {"FirstFit", "Refit", "Measure", "ConstrainedFit", "SignedRoot", "MeanScore"} < {
+        key[0] for key in calls
+    }
+    with jax.enable_x64(True):
+        for function, arguments in calls.values():
+            leaves, structure = jax.tree.flatten(arguments)
+            flat = jax.jit(lambda *x, f=function, s=structure: jax.tree.leaves(f(*s.unflatten(x))))
+            assert jax.export.export(flat, platforms=["cuda"])(*leaves).platforms == ("cuda",)
