@@ -81,6 +81,7 @@ def read(
         unit=_unit(assigned, numbers),
         notes=tuple(dict.fromkeys(notes)),
         lines=frozen(table.lines),
+        headers=tuple((c.header.name, c.header.label) for c in table.columns if c.header.name in others),
     )
     columns = {name: values for name, (values, _) in others.items()}
     sample = Sample.from_arrays(**arrays, **constants, covariates=columns, reading=reading)

@@ -26,6 +26,9 @@ class Reading:
     notes: tuple[str, ...] = ()
     # The file's own line number for each row.
     lines: np.ndarray | None = field(default=None, compare=False, repr=False)
+    # Pairs of a covariate's name and its header as the table spelt it, such as ("Temp", "Temp (K)").
+    # They are not saved with the sample.
+    headers: tuple[tuple[str, str], ...] = field(default=(), compare=False)
 
     def place(self, index: int) -> str:
         if self.lines is None:

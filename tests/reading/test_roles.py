@@ -106,3 +106,9 @@ def test_parts_of_a_table_can_be_read(tmp_path):
     assert list(table) == ["Part_no", "Time", "Status"]
     part = read(table[table["Part_no"] == "A"])
     assert (part.time.tolist(), part.event.tolist(), part.reading.unit) == ([1.5, 3], [1, 0], "hours")
+
+
+def test_covariates_remember_their_headers(read_text):
+    frame = pd.DataFrame({"time": [5], "Temp (K)": [313], "test voltage": [30]})
+    for sample in (read(frame), read_text(frame.to_csv(index=False))):
+        assert sample.reading.headers == (("Temp", "Temp (K)"), ("test_voltage", "test voltage"))
