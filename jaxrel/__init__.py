@@ -8,6 +8,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from jaxrel.runtime import forks as _forks  # noqa: F401
 from jaxrel.version import __version__ as __version__
 
 

@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from os import PathLike
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -22,9 +20,10 @@ from jaxrel.errors import DataError
 from jaxrel.estimators.criterion import DISTANCES
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
-from jaxrel.fitting.first import FittedSample, Simulator
+from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.measuring import measure_across
 from jaxrel.fitting.problem import checked_values, criterion_for, estimator_named, theta_map_for
+from jaxrel.fitting.replaying import simulator_for
 from jaxrel.goodness.p_values import goodness_of_fit
 from jaxrel.intervals.curve import Curve
 from jaxrel.intervals.inference import Inference
@@ -34,9 +33,9 @@ from jaxrel.quantities.life import Condition, design_at
 from jaxrel.quantities.names import as_quantity
 from jaxrel.reading.reader import as_sample
 from jaxrel.runtime.lanes import per_group, take
+from jaxrel.runtime.settings import computing
 from jaxrel.sample.checks import check_support
-from jaxrel.sample.known_plan import Replay, estimated_plan, known_plan, strata_of
-from jaxrel.sample.sample import Sample
+from jaxrel.sample.known_plan import known_plan, strata_of
 from jaxrel.sample.tidy import rows_of, tidy
 from jaxrel.solvers.solution import Status
 
@@ -74,19 +73,12 @@ def fit(
         raise failure(sample, theta_map, estimator, Status.NO_OPTIMUM, None)
     criterion = criterion_for(theta_map, estimator, ties, rows, plan)
     tidied = tidy(per_group(rows, 1), pool=estimator in DISTANCES)
-    fitted = FittedSample.fit(per_group(criterion, 1), tidied, _simulator(sample, family, bound, plan))
+    fitted = FittedSample.fit(per_group(criterion, 1), tidied, simulator_for(sample, family, bound, plan))
     theta, status, iterates, *_ = take(fitted.estimate, 0)
     if status != Status.CONVERGED:
         path = None if iterates is None else np.stack([theta, iterates[0]])
         raise failure(sample, take(fitted.criterion.theta_map, 0), estimator, status, path)
     return Fit(sample, family, estimator, bound, values, ties, plan, fitted)
-
-
-def _simulator(sample: Sample, family: Family, formula: Formula | None, plan: plans.Plan | None) -> Simulator:
-    if plan is not None:
-        return Simulator(cache(Replay(sample, family, formula, plan).schedule))
-    replay = cache(lambda: estimated_plan(sample, family, formula))
-    return Simulator(cache(lambda: replay().schedule()), lambda: replay().plan.description)  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,7 +118,7 @@ class Fit(Estimates):
         resampler = results.resampler_for(
             [self._fitted], Request(resampling=resampling, resamples=resamples, seed=seed)
         )
-        with jax.enable_x64(True):
+        with computing():
             found = resampler.resampled[0]
             if found.iterates is None:
                 columns = self._theta_map.named_rows(np.asarray(found.theta[0]))

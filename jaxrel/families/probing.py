@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxrel.errors import DataError
 from jaxrel.families.family import Curve, Domain
+from jaxrel.runtime.settings import computing
 
 SupportName = Literal["positive", "real", "counts"]
 Point = dict[str, float]
@@ -148,7 +149,7 @@ def examine(
     name: str, params: Mapping[str, Domain], log_sf: Curve, scale: str | None, support: SupportName | None
 ) -> Traits:
     """Raises DataError, with the reason, unless `log_sf` is a log survival function at a few trial points."""
-    with jax.enable_x64(True):
+    with computing():
         probe = Probe(name, params, log_sf)
         probe.check_traces()
         support = support or probe.detect_support()

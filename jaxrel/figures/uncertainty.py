@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxrel.errors import DataError, unknown
@@ -13,6 +12,7 @@ from jaxrel.intervals.methods import choose
 from jaxrel.intervals.profile import Profile
 from jaxrel.intervals.replicates import Replicates
 from jaxrel.intervals.request import Request
+from jaxrel.runtime.settings import computing
 
 _MOST_BINS = 60
 # A histogram leaves out what lies this many times its central 95% beyond it, and says so.
@@ -45,7 +45,7 @@ def bootstrap(
             raise unknown("parameter", name, source.params)
         values, kind = source.params[name].to_numpy(), source.resampling
     else:
-        with jax.enable_x64(True):
+        with computing():
             inference = _inference(source, quantity, request, linked=False)
             values, estimate = np.asarray(inference.resampled.value[0]), inference.estimate[0]
         name, kind = inference.target.name, " and ".join(dict.fromkeys(inference.resampler.kinds))
@@ -69,7 +69,7 @@ def profile(source: Analysis, quantity: Any = None, level: float = 0.95, ax: Axe
     request = Request(level)
     cut = ndtri(request.tails[1])
     roots = np.union1d(np.linspace(-_BEYOND, _BEYOND, _ROOTS), [-1, 1])[::-1]
-    with jax.enable_x64(True):
+    with computing():
         inference = _inference(source, quantity, request, linked=True)
         choose("profile", inference.target, [fitted.criterion.estimator for fitted in inference.fits])
         linked = Profile(inference).roots(np.zeros(len(roots), int), cut * roots).limit

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -15,6 +14,7 @@ from jaxrel.goodness.discrepancy import Discrepancy
 from jaxrel.intervals.request import Request
 from jaxrel.intervals.resampler import FAILED_SHARE, Resampler
 from jaxrel.runtime.lanes import across, each
+from jaxrel.runtime.settings import computing
 from jaxrel.solvers.solution import Status
 
 TESTS = ("Kolmogorov-Smirnov", "Cramér-von Mises", "Anderson-Darling")
@@ -55,7 +55,7 @@ def tested(fitted: FittedSample, plan: plans.Plan | None, request: Request, keys
     resampler = Resampler([fitted], request, keys)
     resampler.check_memory()
     source, form = resampler.simulated(0, fitted.estimate.theta, groups), _form(fitted, plan)
-    with jax.enable_x64(True):
+    with computing():
         refits = refit(Refit(fitted.criterion, source, fitted.start), count)
         lanes = np.broadcast_to(np.arange(count, dtype=np.int32), (fitted.groups, count))
         simulated = np.asarray(across(Discrepancy(fitted.criterion, source, *form), (lanes, refits.theta)))

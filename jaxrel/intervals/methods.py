@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxrel.errors import DataError, unknown
@@ -21,6 +20,7 @@ from jaxrel.intervals.spread import bootstrap_se, normal, standard
 from jaxrel.intervals.student import student
 from jaxrel.intervals.wald import wald
 from jaxrel.quantities.target import Target
+from jaxrel.runtime.settings import computing
 
 METHODS: dict[str, Method] = {
     "wald": wald,
@@ -88,7 +88,7 @@ def answers(
     ]
     resampler = Resampler(fits, request, keys, [method for each in chosen for method in each])
     for target, names in zip(targets, chosen, strict=True):
-        with jax.enable_x64(True):
+        with computing():
             usual = inference_for(resampler, target)
             linked = usual.on_link_scale
             estimate = linked.natural(linked.estimate) if usual is linked else usual.on_natural_scale.estimate

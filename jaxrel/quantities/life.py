@@ -13,6 +13,7 @@ from jaxrel.model.formula import Formula
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.quantities.functions import Acceleration, OfLife, Own
 from jaxrel.quantities.target import COUNTS, POSITIVE, PROBABILITY, RANGES, REAL, Point, Range, Target
+from jaxrel.runtime.settings import computing
 
 Condition = Mapping[str, Any]
 
@@ -70,7 +71,7 @@ class OwnQuantity(Quantity):
     def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
         function = Own(self.function, self.range)
         try:
-            with jax.enable_x64(True):
+            with computing():
                 result = jax.eval_shape(
                     lambda theta: function.value(Point(theta_map, theta)), np.zeros(theta_map.size)
                 )

@@ -36,4 +36,5 @@ def blocks(left: Mapping[int, range]) -> Iterator[Block]:
 
 
 def run_locally(cells: Sequence[Cell], work: Iterator[Block]) -> Finished:
-    yield from spread(lambda block: (block, cells[block.cell].run(block.first, block.size)), work)
+    """Yields blocks as they finish, in any order."""
+    return spread(lambda block: (block, cells[block.cell].run(block.first, block.size)), work, in_order=False)

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxrel import plans
@@ -27,6 +26,7 @@ from jaxrel.numerics import streams
 from jaxrel.quantities.names import bind_all
 from jaxrel.runtime import memory
 from jaxrel.runtime.lanes import per_group
+from jaxrel.runtime.settings import computing
 from jaxrel.sample.known_plan import Replay
 from jaxrel.sample.tidy import tidy
 from jaxrel.truth.model import Model, true_value
@@ -172,7 +172,7 @@ class Cell:
         shape = (len(self._targets), len(self.estimators))
         estimates = np.empty((*shape, count))
         lower, upper = np.empty((2, *shape, len(self.methods), count))
-        with jax.enable_x64(True):
+        with computing():
             samples = [self._samples(index, numbers) for index in range(len(self._sides))]
             for e, estimator in enumerate(self.estimators):
                 fits = [

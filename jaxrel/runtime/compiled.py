@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxrel.runtime.identity import identify
+from jaxrel.runtime.stopping import interruptibly, raise_if_stopped
 from jaxrel.runtime.workers import cores, device
 
 # Chunks are small, so XLA does best with wide vectors and plain fused sums: no library call, no tree of
@@ -65,6 +66,7 @@ def call(
     shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     slot = _slot((function, settings, structure, shapes, device(), optimise))
     with slot.lock:
+        raise_if_stopped()
         if slot.kernel is None:
             options = _CPU_OPTIONS if optimise else _CPU_OPTIONS | _UNOPTIMISED
             build = partial(_compile, partial(function, *settings), structure, leaves, options)
@@ -77,9 +79,9 @@ def call(
 def _compile(function: Callable[..., Any], structure: Any, leaves: list[Any], options: dict[str, Any]) -> Any:
     lowered = jax.jit(lambda *leaves: function(*structure.unflatten(leaves))).lower(*leaves)
     if device().platform != "cpu":
-        return lowered.compile()
+        return interruptibly(lowered.compile)
     try:
-        return lowered.compile(options)
+        return interruptibly(lowered.compile, options)
     except jax.errors.JaxRuntimeError:
         # Another XLA may not know an option, or may need one of the passes.
         plain = {name: value for name, value in options.items() if name != "xla_disable_hlo_passes"}

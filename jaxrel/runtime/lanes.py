@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.runtime import compiled, workers
+from jaxrel.runtime.settings import computing
 
 Array = Any
 
@@ -122,7 +123,7 @@ def _run(job: Job, groups: np.ndarray, lanes: Any, solver: Any) -> Any:
         results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real))
         return jax.tree.map(lambda x: jax.device_put(x[:real], home), results)
 
-    with jax.enable_x64(True):
+    with computing():
         if chunks <= stride:
             return run(0)
         pieces = list(workers.spread(run, range(0, chunks, stride)))

@@ -1,38 +1,40 @@
 """Threads over the local cores and JAX devices."""
 
+import math
 import os
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
-from itertools import count
+from collections.abc import Callable, Generator, Iterable
+from functools import cache, partial
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import jax
 
+from jaxrel.runtime import cgroups
+from jaxrel.runtime.devices import device, devices
+from jaxrel.runtime.settings import computing
+from jaxrel.runtime.stopping import Task, first_done
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# Enough are queued that a worker need not idle while another compiles.
+_TASKS_PER_THREAD = 8
+
 _thread = threading.local()
+_quota = cache(cgroups.cores)
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may run on, and has the quota for."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, _quota()))
 
 
 def threads() -> int:
     """One for each core, since XLA runs a small kernel on one; two for each GPU, to keep it fed."""
-    devices = jax.local_devices()
-    return max(cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
-
-
-def device() -> Any:
-    """The device on which the calling thread computes."""
-    chosen = jax.default_device.value
-    if chosen is None or isinstance(chosen, str):
-        return jax.local_devices(backend=chosen)[0]
-    return chosen
+    used = devices()
+    return max(cores(), len(used)) if used[0].platform == "cpu" else 2 * len(used)
 
 
 def on_cpu() -> bool:
@@ -40,49 +42,61 @@ def on_cpu() -> bool:
 
 
 def describe_workers() -> dict[str, Any]:
-    devices = jax.local_devices()
-    names = [f"{each} ({each.device_kind})" for each in devices]
-    return {"platform": devices[0].platform, "devices": names, "cores": cores(), "threads": threads()}
+    names = [f"{each} ({each.device_kind})" for each in devices()]
+    return {"platform": device().platform, "devices": names, "cores": cores(), "threads": threads()}
 
 
 def lanes_open() -> int:
     """How many items `spread` would run at once from here."""
-    return 1 if getattr(_thread, "device", None) is not None else threads()
+    return 1 if hasattr(_thread, "device") else threads()
 
 
-def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`map` over all cores and devices, in float64. Calls from inside a worker run in that worker."""
-    if lanes_open() == 1:
-        for item in items:
-            with jax.enable_x64(True):
-                result = function(item)
-            yield result
+def spread(
+    function: Callable[[Item], Result], items: Iterable[Item], in_order: bool = True
+) -> Generator[Result, None, None]:
+    """`map` over all cores and devices, under `computing`. Calls from inside a worker run in that worker.
+
+    An error, Ctrl-C or closing the generator stops the work that is under way.
+    """
+    if hasattr(_thread, "device"):
+        yield from (_work(function, item) for item in items)
         return
+    queue, most = _pool(tuple(devices()), threads()), _TASKS_PER_THREAD * threads()
+    running: list[Task] = []
 
-    def work(item: Item) -> Result:
-        with jax.enable_x64(True), jax.default_device(_thread.device):
-            return function(item)
+    def following() -> Result:
+        task = first_done(running[:1] if in_order else running)
+        running.remove(task)
+        return task.result()
 
-    # Enough are queued that a worker need not idle while another compiles.
-    running: deque[Future[Result]] = deque()
     try:
         for item in items:
-            running.append(_pool(os.getpid()).submit(work, item))
-            if len(running) >= 8 * threads():
-                yield running.popleft().result()
+            running.append(Task(partial(_work, function, item)))
+            queue.put(running[-1])
+            if len(running) >= most:
+                yield following()
         while running:
-            yield running.popleft().result()
+            yield following()
     finally:
-        for future in running:
-            future.cancel()
+        for task in running:
+            task.stop()
+
+
+def _work(function: Callable[[Item], Result], item: Item) -> Result:
+    with jax.default_device(_thread.device), computing():
+        return function(item)
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """Keyed by process, because a fork inherits no threads."""
-    devices, numbers = jax.local_devices(), count()
+def _pool(used: tuple[Any, ...], size: int) -> SimpleQueue[Task]:
+    """The queue that `size` threads serve, which take the devices in turn."""
+    queue: SimpleQueue[Task] = SimpleQueue()
 
-    def assign() -> None:
-        _thread.device = devices[next(numbers) % len(devices)]
+    def serve(own: Any) -> None:
+        _thread.device = own
+        while True:
+            queue.get().run()
 
-    return ThreadPoolExecutor(threads(), "jaxrel", assign)
+    for number in range(size):
+        threading.Thread(target=serve, args=[used[number % len(used)]], name="jaxrel", daemon=True).start()
+    return queue

@@ -1,0 +1,120 @@
+"""Work in other threads that can be given up at once, as at Ctrl-C.
+
+Nothing interrupts XLA while it compiles or runs. So whoever must stay responsive only waits, and work that is
+given up ends by itself at its next `raise_if_stopped`.
+"""
+
+import atexit
+import gc
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager, suppress
+from contextvars import copy_context
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.1
+# How long a program that Ctrl-C has ended waits for XLA before it leaves without it.
+_GRACE_SECONDS = 0.5
+
+_thread = threading.local()
+_running: set["Task"] = set()
+
+
+class Stopped(BaseException):
+    """Nobody waits for this work any more. Like KeyboardInterrupt, it passes `except Exception`."""
+
+
+def raise_if_stopped() -> None:
+    if getattr(_thread, "stopped", bool)():
+        raise Stopped
+
+
+@contextmanager
+def stopped_when(condition: Callable[[], bool]) -> Iterator[None]:
+    """This thread's work, and all that it waits for, stops once `condition` holds."""
+    before, _thread.stopped = getattr(_thread, "stopped", bool), condition
+    try:
+        yield
+    finally:
+        _thread.stopped = before
+
+
+class Task(Future[Any]):
+    """A call for a daemon thread to `run`. An executor's threads would hold up the program's exit."""
+
+    def __init__(self, function: Callable[[], Any]) -> None:
+        super().__init__()
+        self._function, self._stopped = function, False
+
+    def stop(self) -> None:
+        self._stopped = True
+        self.cancel()
+
+    def run(self) -> None:
+        _running.add(self)
+        try:
+            if self.set_running_or_notify_cancel():
+                with stopped_when(lambda: self._stopped):
+                    result = self._function()
+                del self._function
+                self.set_result(result)
+        except BaseException as error:
+            self.set_exception(error)
+        finally:
+            _running.discard(self)
+
+
+def first_done(tasks: Collection[Task]) -> Task:
+    """Waits for one of `tasks`, and heeds Ctrl-C and `stopped_when` meanwhile."""
+    while not wait(tasks, _POLL_SECONDS, FIRST_COMPLETED).done:
+        raise_if_stopped()
+    return next(task for task in tasks if task.done())
+
+
+def interruptibly(function: Callable[..., Result], *arguments: Any) -> Result:
+    """A long call, made in another thread while this one waits. JAX's `with` settings do not go along."""
+    raise_if_stopped()
+    context = copy_context()
+    task = Task(lambda: context.run(function, *arguments))
+    try:
+        threading.Thread(target=task.run, name="jaxrel", daemon=True).start()
+        return first_done([task]).result()
+    finally:
+        task.stop()
+
+
+@atexit.register
+def _finish() -> None:
+    """Python crashes if it shuts down around a thread that is inside XLA: so wait, or skip the shutdown."""
+    tasks = list(_running)
+    for task in tasks:
+        task.stop()
+    interrupted = isinstance(getattr(sys, "last_value", None), KeyboardInterrupt) and not hasattr(sys, "ps1")
+    with suppress(KeyboardInterrupt):
+        if not wait(tasks, _GRACE_SECONDS if interrupted else None).not_done:
+            return
+    _leave()
+
+
+def _leave() -> None:
+    """Ends as Python does after Ctrl-C, with the other exit functions run and open files written out."""
+    atexit.unregister(_finish)
+    atexit._run_exitfuncs()
+    for each in (sys.stdout, sys.stderr, *gc.get_objects()):
+        if type(each) in (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom):
+            with suppress(OSError, ValueError):
+                each.flush()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.raise_signal(signal.SIGINT)
+    os._exit(128 + signal.SIGINT)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_running.clear)
