@@ -30,7 +30,7 @@ def axes(ax: Axes | None) -> Axes:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(theta_map="constrained")[1]
+    return pyplot.subplots(layout="constrained")[1]
 
 
 def plain(text: Any) -> str:
