@@ -16,6 +16,7 @@ from jaxrel.fitting.evaluating import log_likelihood
 from jaxrel.fitting.first import FittedSample
 from jaxrel.model.formula import Formula
 from jaxrel.model.parameters import ThetaMap
+from jaxrel.quantities.life import Condition
 from jaxrel.quantities.names import bind_all
 from jaxrel.quantities.target import Target
 from jaxrel.runtime.lanes import per_group, take
@@ -163,5 +164,5 @@ class Estimates:
             f'level says; {advice}the "calibrated" method corrects for that.'
         )
 
-    def _targets(self, quantities: Any) -> list[Target]:
-        return bind_all(quantities, self._theta_map, self.formula)
+    def _targets(self, quantities: Any, at: Condition | None = None) -> list[Target]:
+        return bind_all(quantities, self._theta_map, self.formula, at)

@@ -29,8 +29,10 @@ from jaxrel.intervals.curve import Curve
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.request import Request
 from jaxrel.model.formula import Formula
+from jaxrel.options import checks_options, passes_options_to
 from jaxrel.quantities.life import Condition, design_at
-from jaxrel.quantities.names import as_quantity
+from jaxrel.quantities.names import as_quantity, is_list, one_quantity
+from jaxrel.quantities.target import Target
 from jaxrel.reading.reader import as_sample
 from jaxrel.runtime.lanes import per_group, take
 from jaxrel.runtime.settings import computing
@@ -40,6 +42,7 @@ from jaxrel.sample.tidy import rows_of, tidy
 from jaxrel.solvers.solution import Status
 
 
+@checks_options
 def fit(
     data: Any,
     family: str | Family,
@@ -85,10 +88,18 @@ def fit(
 class Fit(Estimates):
     """A fitted model. `plan` is None where the data do not show one and none was stated."""
 
-    def estimate(self, quantity: Any) -> float:
-        """A parameter by name, `jr.quantile(0.1)` and its kin, or a function of the parameters."""
-        return float(results.estimates([self._fitted], *self._targets(as_quantity(quantity))).value)
+    @checks_options
+    def estimate(self, quantity: Any, at: Condition | None = None) -> Any:
+        """A parameter by name, `jr.quantile(0.1)` and its kin, or a function of the parameters.
 
+        It gives a float, or an array for a list. `at` is the condition of quantities that have none.
+        """
+        several = is_list(quantity)
+        targets = self._targets(quantity if several else as_quantity(quantity), at)
+        values = [float(results.estimates([self._fitted], target).value) for target in targets]
+        return np.array(values) if several else values[0]
+
+    @checks_options
     def interval(
         self,
         quantity: Any,
@@ -99,20 +110,25 @@ class Fit(Estimates):
         resampling: str = "auto",
         resamples: int = 2000,
         seed: int = 0,
+        at: Condition | None = None,
     ) -> Interval:
         """A confidence interval. `auto` is profile for maximum likelihood, and bca otherwise."""
         request = Request(level, side, scale, resampling, resamples, seed)
-        return results.intervals(
-            [self._fitted], self._targets(as_quantity(quantity)), [method], request, self.doubt
-        )[0]
+        return results.intervals([self._fitted], [self._target(quantity, at)], [method], request, self.doubt)[
+            0
+        ]
 
-    def intervals(self, quantities: Any = None, methods: Any = ("auto",), **options: Any) -> pd.DataFrame:
+    @passes_options_to(Request)
+    def intervals(
+        self, quantities: Any = None, methods: Any = ("auto",), *, at: Condition | None = None, **options: Any
+    ) -> pd.DataFrame:
         """A row for each quantity and method, with `interval`'s options. All share one set of resamples."""
         found = results.intervals(
-            [self._fitted], self._targets(quantities), methods, Request(**options), self.doubt
+            [self._fitted], self._targets(quantities, at), methods, Request(**options), self.doubt
         )
         return results.as_table(found)
 
+    @checks_options
     def bootstrap(self, resamples: int = 2000, resampling: str = "auto", seed: int = 0) -> Bootstrap:
         """The refits behind the bootstrap intervals that have the same options."""
         resampler = results.resampler_for(
@@ -137,6 +153,7 @@ class Fit(Estimates):
         """A study of these intervals at the fitted model and plan, with `jr.study`'s options."""
         return check_coverage(self, quantity, methods, **options)
 
+    @checks_options
     def goodness_of_fit(self, resamples: int = 2000, seed: int = 0) -> pd.DataFrame:
         """Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling, with parametric bootstrap p-values."""
         return goodness_of_fit(self._fitted, self.plan, resamples, seed)
@@ -152,16 +169,22 @@ class Fit(Estimates):
 
     def _inference(self, quantity: Any, request: Request, linked: bool) -> Inference:
         """By default, about the first free parameter."""
-        wanted = as_quantity(self._theta_map.estimated[0] if quantity is None else quantity)
-        return Inference(results.resampler_for([self._fitted], request), self._targets(wanted)[0], linked)
+        target = self._targets(None)[0] if quantity is None else self._target(quantity)
+        return Inference(results.resampler_for([self._fitted], request), target, linked)
+
+    def _target(self, quantity: Any, at: Condition | None = None) -> Target:
+        return self._targets(one_quantity(quantity), at)[0]
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the fit with its data as JSON, for `jr.load`."""
         save(self, path)
 
-    def summary(self, quantities: Any = None, methods: Any = ("auto",), **options: Any) -> Any:
+    @passes_options_to(Request)
+    def summary(
+        self, quantities: Any = None, methods: Any = ("auto",), *, at: Condition | None = None, **options: Any
+    ) -> Any:
         """The report: how the data were read, the estimates, and their intervals."""
-        return fit_report(self, self.intervals(quantities, methods, **options))
+        return fit_report(self, self.intervals(quantities, methods, at=at, **options))
 
     def __repr__(self) -> str:
         return str(fit_report(self))

@@ -16,10 +16,12 @@ from jaxrel.errors import DataError
 from jaxrel.fitting.first import FittedSample
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.request import Request
+from jaxrel.options import checks_options, passes_options_to
 from jaxrel.truth.model import Model
 from jaxrel.truth.pair import SIDES, Pair, pair_at
 
 
+@checks_options
 def stress_strength(
     *, stress: Fit | Model, strength: Fit | Model, at: Mapping[str, Any] | None = None
 ) -> "StressStrength":
@@ -69,6 +71,7 @@ class StressStrength(Pair):
             )
         return results.intervals(self._fits, [self._target()], methods, request, self.doubt)
 
+    @checks_options
     def interval(
         self,
         method: str = "auto",
@@ -82,6 +85,7 @@ class StressStrength(Pair):
         """A confidence interval for R, with the options of `Fit.interval`."""
         return self._intervals([method], Request(level, side, scale, resampling, resamples, seed))[0]
 
+    @passes_options_to(Request)
     def intervals(self, methods: Any = ("auto",), **options: Any) -> pd.DataFrame:
         """A row for each method. All share one set of resamples."""
         return results.as_table(self._intervals(methods, Request(**options)))
@@ -101,6 +105,7 @@ class StressStrength(Pair):
 
         return overlap(self, **options)
 
+    @passes_options_to(Request)
     def summary(self, methods: Any = ("auto",), **options: Any) -> Any:
         return pair_report(
             self, self.doubt, lambda: self.se, self.intervals(methods, **options) if self._fits else None

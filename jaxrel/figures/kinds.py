@@ -7,6 +7,7 @@ from jaxrel.errors import unknown
 from jaxrel.figures.distribution import cdf, hazard, probability, survival
 from jaxrel.figures.stress import life_stress
 from jaxrel.figures.uncertainty import bootstrap, profile
+from jaxrel.options import checks_options
 
 KINDS: dict[str, Callable[..., Any]] = {
     plot.__name__: plot for plot in (probability, survival, hazard, cdf, life_stress, bootstrap, profile)
@@ -20,4 +21,4 @@ def of_fit(fit: Any, kind: str | None = None, **options: Any) -> Any:
     name = str(kind).lower().replace("-", "_")
     if name not in KINDS:
         raise unknown("plot", kind, KINDS)
-    return KINDS[name](fit, **options)
+    return checks_options(KINDS[name])(fit, **options)

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxrel.figures.axes import listed
 from jaxrel.figures.subjects import Fitted, check_fit
 from jaxrel.intervals.curve import Curve
+from jaxrel.model.formula.conditions import values_at
 from jaxrel.sample import export
 from jaxrel.sample.empirical import Empirical, empirical
 from jaxrel.sample.sample import Sample
@@ -44,12 +45,12 @@ class Series:
 def series_of(fit: Fitted, at: Any) -> list[Series]:
     """One for each condition in the data, and one for each in `at`, a dict or a list of them."""
     check_fit(fit)
-    wanted = [] if at is None else list(at) if isinstance(at, list | tuple) else [at]
+    wanted = [] if at is None else list(at) if type(at) in (list, tuple) else [at]
     asked = [(fit._curve(each), each) for each in wanted]
     if fit.formula is None or not fit.formula.variables:
         return [Series("", fit._curve(), fit.sample)]
     levels = conditions(fit.sample, fit.formula.variables)
-    extra = [Series(listed(each), curve) for curve, each in asked]
+    extra = [Series(listed(values_at(fit.formula.spellings, each)), curve) for curve, each in asked]
     if len(levels) <= MOST_LINES:
         shown = [Series(listed(each), fit._curve(each), fit.sample.take(rows)) for each, rows in levels]
         return shown + [each for each in extra if each.label not in {s.label for s in shown}]

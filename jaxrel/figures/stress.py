@@ -1,7 +1,6 @@
 """Stress against strength, and life against stress."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -28,6 +27,8 @@ from jaxrel.figures.subjects import Fitted, check_fit
 from jaxrel.intervals.curve import Curve
 from jaxrel.model.expression import ZERO_CELSIUS
 from jaxrel.model.formula import Formula
+from jaxrel.model.formula.conditions import values_at
+from jaxrel.model.formula.spelling import meant
 from jaxrel.quantities.life import Condition
 from jaxrel.truth.model import Model
 from jaxrel.truth.pair import SIDES, Pair
@@ -93,9 +94,8 @@ def life_stress(
     if formula is None or not formula.variables:
         raise DataError('Life against stress needs a fit with a formula, such as "arrhenius(temp_c)".')
     use = None if at is None else fit._curve(at).quantile(0.5, 1, level)
-    spelt = {name.casefold(): name for name in formula.variables}
-    at = {spelt[name.casefold()]: value for name, value in (at or {}).items()}
-    stress = _stress(formula, spelt, stress)
+    at = {} if at is None else values_at(formula.spellings, at)
+    stress = _stress(formula, stress)
     column, scale = sample.covariates[stress], _scale(formula, stress)
     if scale == "categories":
         values = np.array([each[stress] for each, _ in conditions(sample, [stress])], object)
@@ -132,12 +132,12 @@ def life_stress(
     return finish(ax, title, x_label, value_label(sample, "Count" if fit.family.discrete else "Life"), corner)
 
 
-def _stress(formula: Formula, spelt: Mapping[str, str], named: str | None) -> str:
+def _stress(formula: Formula, named: str | None) -> str:
     if named is None:
         return min(formula.variables, key=lambda name: _scale(formula, name) == "categories")
-    if str(named).casefold() not in spelt:
+    if (found := meant([str(named)], formula.spellings)) is None:
         raise unknown("covariate", named, formula.variables)
-    return spelt[str(named).casefold()]
+    return found
 
 
 def _scale(formula: Formula, stress: str) -> str:

@@ -12,6 +12,7 @@ from jaxrel.intervals.methods import choose
 from jaxrel.intervals.profile import Profile
 from jaxrel.intervals.replicates import Replicates
 from jaxrel.intervals.request import Request
+from jaxrel.options import passes_options_to
 from jaxrel.runtime.settings import computing
 
 _MOST_BINS = 60
@@ -22,6 +23,7 @@ _ROOTS, _BEYOND = 61, 1.4
 _WIDEST_LINEAR = 8
 
 
+@passes_options_to(Request)
 def bootstrap(
     source: Resamples | Analysis,
     quantity: Any = None,

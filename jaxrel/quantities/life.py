@@ -1,6 +1,6 @@
 """What users ask for. A quantity knows no model until it is bound to one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -10,12 +10,17 @@ import numpy as np
 
 from jaxrel.errors import DataError, unknown
 from jaxrel.model.formula import Formula
+from jaxrel.model.formula.conditions import TableRow, as_condition, in_words, values_at
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.quantities.functions import Acceleration, OfLife, Own
 from jaxrel.quantities.target import COUNTS, POSITIVE, PROBABILITY, RANGES, REAL, Point, Range, Target
 from jaxrel.runtime.settings import computing
 
+# Users may also give a row of a DataFrame, or a frame of one row.
 Condition = Mapping[str, Any]
+ONE_AT_A_TIME = (
+    "This takes one quantity, not a list. `intervals` gives a row for each, and `estimate` an array."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +33,37 @@ class Quantity:
     def named(self, name: str) -> "Quantity":
         return replace(self, name=name)
 
+    def under(self, at: Condition) -> "Quantity":
+        """The quantity at a condition, if it takes one and has none of its own."""
+        return self
+
+    @property
+    def members(self) -> tuple["Quantity", ...]:
+        return (self,)
+
+    @property
+    def condition(self) -> Condition | None:
+        return None
+
     def __repr__(self) -> str:
         return f"Quantity({self.name!r})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Several(Quantity):
+    """One quantity for each of a list of times or shares."""
+
+    each: tuple[Quantity, ...]
+
+    def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
+        raise DataError(ONE_AT_A_TIME)
+
+    def named(self, name: str) -> Quantity:
+        return Several(name, tuple(each.named(f"{name}: {each.name}") for each in self.each))
+
+    @property
+    def members(self) -> tuple[Quantity, ...]:
+        return self.each
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +71,18 @@ class _Feature(Quantity):
     kind: str
     argument: float
     at: Condition | None
+    # The name without the condition; empty once the user has given another.
+    stem: str = ""
+
+    def named(self, name: str) -> Quantity:
+        return replace(self, name=name, stem="")
+
+    def under(self, at: Condition) -> Quantity:
+        return self if self.at else replace(self, at=at, name=self.name + _at(at) * bool(self.stem))
+
+    @property
+    def condition(self) -> Condition | None:
+        return self.at
 
     def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
         family = theta_map.family
@@ -50,7 +96,9 @@ class _Feature(Quantity):
             range = COUNTS
         else:
             range = REAL if family.support == "real" else POSITIVE
-        return Target(self.name, range, OfLife(self.kind, range, self.argument, design_at(formula, self.at)))
+        design = design_at(formula, self.at)
+        name = self.stem + _at(_used(formula, self.at)) if self.stem else self.name
+        return Target(name, range, OfLife(self.kind, range, self.argument, design))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,9 +106,15 @@ class _Factor(Quantity):
     use: Condition
     test: Condition
 
+    @property
+    def condition(self) -> Condition | None:
+        return self.use
+
     def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
         use, test = design_at(formula, self.use), design_at(formula, self.test)
-        return Target(self.name, POSITIVE, Acceleration(use, test))
+        renamed = self.name != _factor_name(self.use, self.test)
+        name = self.name if renamed else _factor_name(_used(formula, self.use), _used(formula, self.test))
+        return Target(name, POSITIVE, Acceleration(use, test))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,33 +141,40 @@ class OwnQuantity(Quantity):
         return Target(self.name, self.range, function)
 
 
-def quantile(share: float, at: Condition | None = None) -> Quantity:
+def quantile(share: float | Sequence[float] | np.ndarray, at: Condition | None = None) -> Quantity:
     """The life by which `share` of the units have failed: `quantile(0.1)` is the B10 life."""
-    if not 0 < _number(share, "share") < 1:
-        raise DataError(f"A quantile's share lies between 0 and 1, not at {share}. B10 is quantile(0.1).")
-    return _Feature(f"B{100 * share:.10g}{_at(at)}", "quantile", float(share), _kept(at))
+
+    def stem(share: float) -> str:
+        if not 0 < share < 1:
+            raise DataError(
+                f"A quantile's share lies between 0 and 1, not at {share:g}. B10 is quantile(0.1)."
+            )
+        return f"B{100 * share:.10g}"
+
+    return _features("quantile", "share", share, stem, at)
 
 
-def reliability(time: float, at: Condition | None = None) -> Quantity:
+def reliability(time: float | Sequence[float] | np.ndarray, at: Condition | None = None) -> Quantity:
     """The chance of outliving `time`."""
-    return _Feature(f"R({_number(time, 'time'):.10g}){_at(at)}", "reliability", float(time), _kept(at))
+    return _features("reliability", "time", time, "R({:.10g})".format, at)
 
 
-def hazard(time: float, at: Condition | None = None) -> Quantity:
+def hazard(time: float | Sequence[float] | np.ndarray, at: Condition | None = None) -> Quantity:
     """The failure rate at `time` among units that have reached it; for counts, P(X = t | X >= t)."""
-    return _Feature(f"h({_number(time, 'time'):.10g}){_at(at)}", "hazard", float(time), _kept(at))
+    return _features("hazard", "time", time, "h({:.10g})".format, at)
 
 
 def mean(at: Condition | None = None) -> Quantity:
     """The mean life, infinite where the tail is too heavy to have one."""
-    return _Feature(f"mean{_at(at)}", "mean", 0.0, _kept(at))
+    return _features("mean", "", 0.0, lambda _: "mean", at)
 
 
 def acceleration_factor(use: Condition, test: Condition) -> Quantity:
     """How many times longer life is at `use` than at `test`."""
+    use, test = as_condition(use), as_condition(test)
     if not use or not test:
         raise DataError('An acceleration factor needs two conditions, such as use={"temp_c": 40}.')
-    return _Factor(f"AF({_listed(test)} vs {_listed(use)})", dict(use), dict(test))
+    return _Factor(_factor_name(use, test), use, test)
 
 
 def quantity(
@@ -132,41 +193,40 @@ def quantity(
 def design_at(formula: Formula | None, at: Condition | None) -> np.ndarray | None:
     """The formula's columns at one condition."""
     if formula is None:
-        if at:
-            raise DataError(f"The model has no formula, so the condition {_listed(at)} would have no effect.")
+        if at := as_condition(at):
+            raise DataError(
+                f"The model has no formula, so the condition {in_words(at)} would have no effect."
+            )
         return None
-    at = dict(at or {})
-    used = {name.casefold() for name in formula.variables}
-    if missing := [name for name in formula.variables if name.casefold() not in map(str.casefold, at)]:
-        example = ", ".join(f'"{name}": ...' for name in formula.variables)
-        raise DataError(
-            f"Life depends on {' and '.join(missing)}. Give the condition: at={{{example}}}, "
-            f"or --at {missing[0]}=VALUE on the command line."
-        )
-    for name, value in at.items():
-        if name.casefold() not in used:
-            raise unknown("covariate", name, formula.variables)
-        if np.size(value) != 1:
-            raise DataError(f"A condition has one value for {name}. Ask for one quantity at each value.")
-    return np.asarray(formula.matrix(at, rows=1), float)[0]
+    return np.asarray(formula.matrix(values_at(formula.spellings, at), rows=1), float)[0]
+
+
+def _features(kind: str, what: str, given: Any, stem: Callable[[float], str], at: Any) -> Quantity:
+    """One quantity for a number, and several for a list of them."""
+    at = as_condition(at) or None
+    several = isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) == 1
+    numbers = [_number(each, what) for each in (given if several else [given])]
+    each = tuple(_Feature(stem(x) + _at(at), kind, x, at, stem(x)) for x in numbers)
+    if not each:
+        raise DataError(f"The list of {what}s is empty.")
+    return Several(f"[{', '.join(map(stem, numbers))}]{_at(at)}", each) if several else each[0]
 
 
 def _number(value: Any, name: str) -> float:
     value = value.item() if getattr(value, "shape", None) == () else value
     if not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise DataError(f"The {name} must be one finite number, not {value!r}.")
+        raise DataError(f"The {name} must be one finite number, or a list of them, not {value!r:.60}.")
     return float(value)
 
 
-def _kept(at: Condition | None) -> Condition | None:
-    return dict(at) if at else None
+def _used(formula: Formula | None, at: Condition | None) -> Condition:
+    """A table's row without the columns that the formula does not use."""
+    return values_at(formula.spellings, at) if formula and isinstance(at, TableRow) else at or {}
 
 
-def _listed(at: Condition) -> str:
-    if not hasattr(at, "items"):
-        raise DataError(f'A condition is a dict such as {{"temp_c": 40}}, not {at!r}.')
-    return ", ".join(f"{k}={float(v):.10g}" if isinstance(v, Real) else f"{k}={v}" for k, v in at.items())
+def _factor_name(use: Condition, test: Condition) -> str:
+    return f"AF({in_words(test)} vs {in_words(use)})"
 
 
 def _at(at: Condition | None) -> str:
-    return f" at {_listed(at)}" if at else ""
+    return f" at {in_words(at)}" if at else ""

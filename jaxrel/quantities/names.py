@@ -2,18 +2,22 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from jaxrel.errors import DataError, unknown
 from jaxrel.model.expression import Expression
 from jaxrel.model.formula import Formula
+from jaxrel.model.formula.conditions import as_condition, in_words
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.quantities.functions import Parameter
 from jaxrel.quantities.life import (
+    ONE_AT_A_TIME,
     Condition,
     OwnQuantity,
     Quantity,
+    Several,
+    design_at,
     hazard,
     mean,
     quantile,
@@ -40,6 +44,13 @@ class _Text(Quantity):
     at: Condition | None
     range: str
 
+    def under(self, at: Condition) -> Quantity:
+        return self if self.at else replace(self, at=at)
+
+    @property
+    def condition(self) -> Condition | None:
+        return self.at
+
     def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
         domains = theta_map.domains
         if self.text in domains:
@@ -63,7 +74,7 @@ def parse_quantity(text: str, at: Condition | None = None, range: str = "real") 
     """
     if range not in RANGES:
         raise unknown("range", range, RANGES)
-    return _Text(text.strip(), text.strip(), at, range)
+    return _Text(text.strip(), text.strip(), as_condition(at) or None, range)
 
 
 def as_quantity(wanted: Any) -> Quantity:
@@ -78,15 +89,37 @@ def as_quantity(wanted: Any) -> Quantity:
     raise DataError(f"A quantity is a parameter's name, jr.quantile(0.1) or the like, not {wanted!r:.60}.")
 
 
-def bind_all(wanted: Any, theta_map: ThetaMap, formula: Formula | None) -> list[Target]:
-    """One quantity, a list of them, a dict of them by name, or None for the free parameters."""
-    if wanted is None:
-        wanted = theta_map.estimated
+def is_list(wanted: Any) -> bool:
+    return isinstance(wanted, Several) or (hasattr(wanted, "__iter__") and not isinstance(wanted, str))
+
+
+def one_quantity(wanted: Any) -> Quantity:
+    if is_list(wanted):
+        raise DataError(ONE_AT_A_TIME)
+    return as_quantity(wanted)
+
+
+def as_quantities(wanted: Any, at: Any = None) -> list[Quantity]:
+    """From one quantity, a list of them or a dict of them by name. `at` serves those with no condition."""
     if isinstance(wanted, Mapping):
-        quantities = [as_quantity(each).named(str(name)) for name, each in wanted.items()]
+        given = [as_quantity(each).named(str(name)) for name, each in wanted.items()]
     else:
-        several = hasattr(wanted, "__iter__") and not isinstance(wanted, str)
-        quantities = [as_quantity(each) for each in (wanted if several else [wanted])]
-    if not quantities:
+        listed = is_list(wanted) and not isinstance(wanted, Several)
+        given = [as_quantity(each) for each in (wanted if listed else [wanted])]
+    if not (quantities := [member for each in given for member in each.members]):
         raise DataError("Name at least one quantity.")
-    return [each.bind(theta_map, formula) for each in quantities]
+    if not (at := as_condition(at)):
+        return quantities
+    if all(each.condition and in_words(each.condition) != in_words(at) for each in quantities):
+        raise DataError(f"{quantities[0].name} has its own condition, so at= would have no effect. Give one.")
+    return [each.under(at) for each in quantities]
+
+
+def bind_all(wanted: Any, theta_map: ThetaMap, formula: Formula | None, at: Any = None) -> list[Target]:
+    """None stands for the free parameters, after the B10 and median lives if there is a condition."""
+    if at := as_condition(at):
+        design_at(formula, at)
+    if wanted is None:
+        lives = [quantile([0.1, 0.5])] if at else []
+        wanted = [*lives, *theta_map.estimated]
+    return [each.bind(theta_map, formula) for each in as_quantities(wanted, at)]

@@ -17,10 +17,12 @@ from jaxrel.fitting.problem import check_takes_formula, checked_values
 from jaxrel.intervals.curve import Curve
 from jaxrel.intervals.request import whole
 from jaxrel.model.formula import Formula
+from jaxrel.model.formula.conditions import as_condition
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics import streams
-from jaxrel.quantities.life import Condition, design_at
-from jaxrel.quantities.names import as_quantity
+from jaxrel.options import checks_options
+from jaxrel.quantities.life import Condition, Quantity, design_at
+from jaxrel.quantities.names import as_quantities, is_list
 from jaxrel.quantities.target import Target
 from jaxrel.runtime import memory
 from jaxrel.runtime.lanes import per_group, take
@@ -87,11 +89,10 @@ class Model:
             return ThetaMap.of(self.family, self._own), None
         formula = self.formula
         if isinstance(formula, str):
+            covariates = as_condition(covariates)
             if not covariates and (names := Formula.variables_of(formula)):
                 raise DataError(f"The model depends on {', '.join(names)}: give a Levels plan, or at=.")
-            formula = Formula.bind(
-                formula, {name: np.atleast_1d(v) for name, v in (covariates or {}).items()}
-            )
+            formula = Formula.bind(formula, {name: np.atleast_1d(v) for name, v in covariates.items()})
         coef = (
             self.coef
             if isinstance(self.coef, Mapping)
@@ -117,10 +118,14 @@ class Model:
         memory.require(BYTES_PER_UNIT * rows, f"A sample of {plan.units:,} units")
         return plans.schedule(plan, self.family, design)
 
-    def estimate(self, quantity: Any) -> float:
-        """The true value of a quantity."""
-        quantity = as_quantity(quantity)
-        at = getattr(quantity, "at", None) or getattr(quantity, "use", None)
+    @checks_options
+    def estimate(self, quantity: Any, at: Condition | None = None) -> Any:
+        """The true value of a quantity, or an array of those of a list."""
+        values = [self._value(each, at) for each in as_quantities(quantity, at)]
+        return np.array(values) if is_list(quantity) else values[0]
+
+    def _value(self, quantity: Quantity, shared: Condition | None) -> float:
+        at = quantity.condition or as_condition(shared) or None
         if at is None and isinstance(self.formula, str):
             at = dict.fromkeys(Formula.variables_of(self.formula), 1.0)
         theta_map, formula = self._bound(at)

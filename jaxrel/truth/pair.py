@@ -7,6 +7,7 @@ from typing import Any
 
 from jaxrel.errors import ConvergenceError, DataError, unknown
 from jaxrel.model.formula import Formula
+from jaxrel.model.formula.conditions import TableRow, as_condition, keys_for
 from jaxrel.overlap.chance import has_closed_form
 from jaxrel.quantities.functions import Overlap
 from jaxrel.quantities.life import Condition, design_at
@@ -15,6 +16,8 @@ from jaxrel.truth.model import Model, true_value
 
 SIDES = ("stress", "strength")
 _NAMES = {"reliability": "R", "failure_probability": "1 - R", "tie": "tie"}
+# The names that each covariate answers to.
+Spellings = dict[str, tuple[str, ...]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,35 +77,31 @@ def _model(side: Any) -> Model:
     return side if isinstance(side, Model) else side.model
 
 
-def _variables(side: Any) -> tuple[str, ...]:
+def _variables(side: Any) -> Spellings:
     formula = side.formula
-    return (
-        ()
-        if formula is None
-        else Formula.variables_of(formula)
-        if isinstance(formula, str)
-        else formula.variables
-    )
+    if isinstance(formula, str):
+        return {name: (name,) for name in Formula.variables_of(formula)}
+    return {} if formula is None else formula.spellings
 
 
-def _conditions(at: Mapping[str, Any] | None, used: list[tuple[str, ...]]) -> tuple[Condition, Condition]:
-    if at is not None and not isinstance(at, Mapping):
-        raise DataError(f'A condition is a dict such as {{"temp_c": 40}}, not {at!r:.60}.')
-    at = dict(at or {})
-    if at and set(at) <= set(SIDES) and all(isinstance(value, Mapping | None) for value in at.values()):
-        stress, strength = (dict(at.get(name) or {}) for name in SIDES)
-    else:
-        stress, strength = (
-            {k: v for k, v in at.items() if k.casefold() in map(str.casefold, names)} for names in used
-        )
-        for name in at.keys() - stress.keys() - strength.keys():
+def _conditions(at: Any, used: list[Spellings]) -> tuple[Condition, Condition]:
+    at = as_condition(at)
+    by_side = at and set(at) <= set(SIDES) and all(v is None or hasattr(v, "items") for v in at.values())
+    given = [as_condition(at.get(name)) if by_side else at for name in SIDES]
+    keys = [keys_for(names, condition) for names, condition in zip(used, given, strict=True)]
+    if not by_side and not (isinstance(at, TableRow) and any(used)):
+        for name in at.keys() - {*keys[0].values(), *keys[1].values()}:
             if not any(used):
                 raise DataError(f"Neither side has a formula, so the condition {name} would have no effect.")
-            raise unknown("covariate", name, dict.fromkeys(used[0] + used[1]))
-    for name, condition, names in zip(SIDES, (stress, strength), used, strict=True):
-        if missing := [each for each in names if each.casefold() not in map(str.casefold, condition)]:
+            raise unknown("covariate", name, used[0] | used[1])
+    for name, found, names in zip(SIDES, keys, used, strict=True):
+        if missing := [each for each in names if each not in found]:
             raise DataError(
                 f'The {name} depends on {missing[0]}. Give the condition: at={{"{missing[0]}": ...}}, '
                 f"or --at {missing[0]}=VALUE on the command line."
             )
+    stress, strength = (
+        own if by_side and not isinstance(own, TableRow) else {k: own[k] for k in own if k in found.values()}
+        for own, found in zip(given, keys, strict=True)
+    )
     return stress, strength

@@ -1,7 +1,7 @@
 """A formula bound to its data, which turns covariates into a design matrix."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, Self
@@ -10,8 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.errors import DataError, unknown
+from jaxrel.errors import DataError
 from jaxrel.model.formula.factors import Factor
+from jaxrel.model.formula.spelling import covariate_named
 from jaxrel.model.formula.terms import MOST_COLUMNS, codings, terms_of
 from jaxrel.numerics.pytree import Array
 
@@ -38,7 +39,7 @@ class Formula:
     def bind(cls, text: str, covariates: Mapping[str, Array]) -> Self:
         """Reads `text`, learns categories and centres from `covariates`, and checks every row."""
         covariates = {} if covariates is None else covariates
-        spelling = {name: _covariate(name, covariates) for name in cls.variables_of(text)}
+        spelling = {name: covariate_named(name, covariates, {}) for name in cls.variables_of(text)}
         values = _broadcast({name: covariates[spelt] for name, spelt in spelling.items()}, None)[0]
         formula = cls._assemble(text, [factor.learn(values) for factor in _factors(text)], spelling)
         formula.matrix(covariates)
@@ -58,10 +59,18 @@ class Formula:
         """The covariates that the formula uses, as the data spell them."""
         return tuple(dict.fromkeys(spelt for _, spelt in self.spelling))
 
+    @property
+    def spellings(self) -> dict[str, tuple[str, ...]]:
+        """The names that each covariate answers to."""
+        return {
+            covariate: (covariate, *(name for name, spelt in self.spelling if spelt == covariate))
+            for covariate in self.variables
+        }
+
     def matrix(self, covariates: Mapping[str, Array], rows: int | None = None) -> Array:
         """The design matrix, in NumPy unless a covariate is traced. Single values serve every row."""
         covariates = {} if covariates is None else covariates
-        used = {name: covariates[_covariate(spelt, covariates)] for name, spelt in self.spelling}
+        used = {name: covariates[covariate_named(spelt, covariates, {})] for name, spelt in self.spelling}
         if rows is None and not used:
             rows = next((len(column) for _, column in covariates.items() if np.ndim(column)), 1)
         values, rows = _broadcast(used, rows)
@@ -120,19 +129,6 @@ class Formula:
 
 def _factors(text: str) -> list[Factor]:
     return [Factor.read(*factor) for factor in dict.fromkeys(f for term in terms_of(text) for f in term)]
-
-
-def _covariate(name: str, choices: Iterable[str]) -> str:
-    """The covariate called `name`, exactly or else but for letter case."""
-    choices = [choice for choice in choices if isinstance(choice, str)]
-    alike = [name] if name in choices else [c for c in choices if c.casefold() == name.casefold()]
-    if len(alike) > 1:
-        raise DataError(f"The covariate {name!r} could be any of {', '.join(alike)}. Match its letter case.")
-    if not choices:
-        raise DataError(f"The formula needs the covariate {name!r}, but no covariates were given.")
-    if not alike:
-        raise DataError(f"The formula needs a value of {name}. {unknown('covariate', name, choices)}")
-    return alike[0]
 
 
 def _broadcast(covariates: Mapping[str, Array], rows: int | None) -> tuple[dict[str, Array], int]:
