@@ -95,15 +95,15 @@ def check_support(sample: Columns, family: Family, object_to: Objection | None =
         return
     held, object_to = sample.count > 0, object_to or refusing(sample.place)
     name = family.name.replace("{", "{{").replace("}", "}}")
-    ends = [("value", sample.lower), ("value", sample.upper), ("entry", sample.entry)]
+    ends = [("the value", sample.lower), ("the value", sample.upper), ("entry", sample.entry)]
     for what, column in ends:
         if column is None:
             continue
         given = held & np.isfinite(column)
-        problem = f"a negative {what} ({{}}) is outside the support of the {name} family."
+        problem = f"{what} {{}} is negative, outside the support of the {name} family."
         object_to(given & (column < 0), f"{problem} The normal family takes any value.", column)
         if family.support == "counts":
-            problem = f"the {what} {{}} is not a whole number, and the {name} family is for counts."
+            problem = f"{what} {{}} is not a whole number, and the {name} family is for counts."
             object_to(given & (column != np.floor(column)), problem, column)
     if family.support == "positive":
         problem = (

@@ -38,7 +38,8 @@ def test_bad_groups_get_a_reason_and_leave_the_rest_alone(fleet, tmp_path):
         table = jr.fit_many(source, "weibull", by="part")
         kept, bad = "converged", "bad data"
         assert table.status.tolist() == [kept, bad, bad, bad, "no maximum", bad, kept, bad]
-        words = ["Row 51: time is missing", "Row 91: a negative", "Row 101: event is missing", "no failures"]
+        words = ["Row 51: time is missing", "Row 91: the value -1 is negative"]
+        words += ["Row 101: event is missing", "no failures"]
         words += ["Row 121: time is not a number", "Row 142: the group label"]
         assert all(map(str.__contains__, table.reason[table.status != kept], words))
         assert table["shape"][[0, 6]].tolist() == pytest.approx(clean["shape"][[0, 6]].tolist())

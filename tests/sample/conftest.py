@@ -1,0 +1,1 @@
+from tests.reading.conftest import read_text  # noqa: F401
