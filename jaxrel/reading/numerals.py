@@ -12,8 +12,8 @@ import numpy as np
 from jaxrel.errors import DataError
 from jaxrel.reading.headers import LIFE_UNITS, UNITS
 from jaxrel.reading.table import TEXT, Column, Table, option, quoted
+from jaxrel.sample.covariates import MISSING
 
-MISSING = {"", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "-", "--", "–", "—", ".", "*"}
 # The first cells of a column show whether it holds numbers.
 PROBE_CELLS = 200
 _OTHER = {".": ",", ",": "."}

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrel.errors import DataError
+from jaxrel.model.labels import Verdict, labels
 from jaxrel.reading.delimited import split
 from jaxrel.reading.header_row import arrange, name_columns
 from jaxrel.reading.headers import Header
@@ -16,10 +17,9 @@ from jaxrel.reading.numerals import Notation, holds_numbers
 from jaxrel.reading.source import decode, load
 from jaxrel.reading.table import TEXT, Column, Table, quoted
 from jaxrel.reading.workbook import ZIP_MARK, sheet_table
+from jaxrel.sample.covariates import EXACT_DIGITS, numbers_or_labels
 
 _DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
-# Whole numbers with more digits than this would merge in float64, so they are serial numbers.
-EXACT_DIGITS = 15
 
 
 def open_table(
@@ -46,33 +46,30 @@ def open_table(
 
 def contents(column: Column, notation: Notation) -> tuple[Any, tuple[str, ...]]:
     """A column with no role as numbers if it can be, or else as categories; and notes on how it was read."""
-    notes: tuple[str, ...] = ()
-    if not column.categorical and (holds_numbers(column) or column.blank.all()) and not _is_serial(column):
-        try:
-            numbers = notation.numbers(column)
-        except DataError as doubt:
-            # A column that no formula may ever name should not stop the reading.
-            notes = (f"{column.header.label!r} was kept as text. {doubt}",)
-        else:
-            faults = numbers.unreadable | (numbers.side != 0)
-            if not faults.any():
-                return numbers.values, numbers.notes
-            row = int(faults.argmax())
-            notes = (
-                f"{column.header.label!r} was kept as text: {quoted(column.cell(row))} on "
-                f"{notation.table.line(row)} is not a number.",
-            )
+    if not (column.text != "").any() and not column.categorical:
+        return np.array(column.stored), ()
     codes, cells = column.levels()
     # Labels that look the same are one category, however their accents and spaces are coded.
-    labels = [unicodedata.normalize("NFC", cell).replace("\xa0", " ") or None for cell in cells]
-    return pd.Categorical(labels)[codes], notes
-
-
-def _is_serial(column: Column) -> bool:
-    """Whether reading the cells as numbers would spoil labels such as 007."""
-    length = np.strings.str_len(column.text)
-    odd = (length > EXACT_DIGITS) | ((length > 1) & np.strings.startswith(column.text, "0"))
-    return bool(odd.any() and (np.strings.isdecimal(column.text) | (length == 0)).all())
+    cells = [unicodedata.normalize("NFC", cell).replace("\xa0", " ") for cell in cells]
+    if column.categorical or not holds_numbers(column):
+        return labels([cell or None for cell in cells])[codes], ()
+    try:
+        numbers = notation.numbers(column)
+    except DataError as doubt:
+        return labels([cell or None for cell in cells], Verdict("refused", str(doubt)))[codes], (
+            f"{column.header.label!r} was kept as text. {doubt}",
+        )
+    values = np.empty(len(cells))
+    values[codes] = np.where(numbers.side == 0, numbers.values, np.nan)
+    found = numbers_or_labels(codes, cells, values)
+    faults = numbers.unreadable | (numbers.side != 0)
+    if found.dtype != object or not faults.any():
+        return found, numbers.notes
+    row = int(faults.argmax())
+    return found, (
+        f"{column.header.label!r} was kept as text: {quoted(column.cell(row))} on "
+        f"{notation.table.line(row)} is not a number.",
+    )
 
 
 def _from_frame(source: pd.DataFrame | Mapping[str, Any]) -> Table:

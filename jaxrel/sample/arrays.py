@@ -1,20 +1,24 @@
 """From whatever the caller holds to the read-only columns of a sample."""
 
-from collections.abc import Mapping
+import sys
+from datetime import date, timedelta
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from jaxrel.errors import DataError
-from jaxrel.numerics.pytree import Array
 from jaxrel.sample.origin import Place, row_number
+
+# A NumPy array, or a JAX tracer.
+Array = Any
 
 
 def is_traced(*columns: Any) -> bool:
     """Whether any of `columns` is, or lists, a JAX tracer, whose values cannot be looked at."""
+    # Nothing is traced before JAX is loaded, and reading a file should not load it.
+    if (jax := sys.modules.get("jax")) is None:
+        return False
     for column in columns:
         types = set(map(type, column)) if isinstance(column, list | tuple) else {type(column)}
         if any(issubclass(kind, jax.core.Tracer) for kind in types):
@@ -24,7 +28,7 @@ def is_traced(*columns: Any) -> bool:
 
 def namespace(*columns: Any) -> Any:
     """NumPy, unless a column is traced."""
-    return jnp if is_traced(*columns) else np
+    return sys.modules["jax.numpy"] if is_traced(*columns) else np
 
 
 def is_text(column: Array) -> bool:
@@ -40,12 +44,13 @@ def frozen(column: Array) -> Array:
 def numbers(values: Any, name: str, rows: int | None = None, place: Place = row_number) -> Array:
     """A float64 copy, with NaN for what is missing. Where `rows` is given, one number serves them all."""
     if is_traced(values):
-        return _shaped(jnp.asarray(values, dtype=float), name, rows)
-    column = _shaped(_array(values, name), name, rows)
-    if column.dtype.kind in "mM":
+        return _shaped(namespace(values).asarray(values, dtype=float), name, rows)
+    column = one_column(values, name, rows)
+    kinds = set(map(type, column)) - {type(pd.NaT)} if column.dtype == object else {column.dtype.type}
+    if any(issubclass(kind, date | timedelta | np.datetime64 | np.timedelta64) for kind in kinds):
         raise DataError(
             f"{name} holds dates or durations. Give plain numbers in a unit of your choice, "
-            "such as (end - start) / pd.Timedelta(hours=1)."
+            "such as (end - start) / pd.Timedelta(hours=1), or pass the table to jaxrel.read."
         )
     if column.dtype.kind in "biuf":
         return column.astype(float)
@@ -57,31 +62,8 @@ def numbers(values: Any, name: str, rows: int | None = None, place: Place = row_
         raise DataError(f"{place(row)}: {name} is {cells[row]!r}, which is not a number.") from None
 
 
-def covariate_columns(covariates: Any, rows: int) -> dict[str, Array]:
-    """Each covariate as float64, or as an object array of str with None for what is missing."""
-    if covariates is None:
-        return {}
-    if not isinstance(covariates, Mapping | pd.DataFrame):
-        raise DataError("covariates must be a DataFrame or a dict from names to columns.")
-    columns: dict[str, Array] = {}
-    for name, values in covariates.items():
-        if str(name) in columns:
-            raise DataError(f"Two covariates are named {str(name)!r}.")
-        columns[str(name)] = frozen(_covariate(values, f"covariate {str(name)!r}", rows))
-    return columns
-
-
-def _covariate(values: Any, name: str, rows: int) -> Array:
-    if is_traced(values):
-        return numbers(values, name, rows)
-    column = _shaped(_array(values, name), name, rows)
-    categorical = isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
-    numeric = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
-    if not categorical and pd.api.types.infer_dtype(column) in numeric:
-        return numbers(column, name)
-    codes, levels = pd.factorize(values if categorical else pd.Series(column))
-    # A missing value has code -1, which picks the None.
-    return np.array([*map(str, levels), None], dtype=object)[codes]
+def one_column(values: Any, name: str, rows: int | None) -> np.ndarray:
+    return _shaped(_array(values, name), name, rows)
 
 
 def _array(values: Any, name: str) -> np.ndarray:

@@ -1,13 +1,15 @@
 """What makes a sample unusable, said with the row where it happens."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from jaxrel.errors import DataError
-from jaxrel.families.family import Family
 from jaxrel.sample.columns import Columns
 from jaxrel.sample.origin import Place, row_number
+
+if TYPE_CHECKING:
+    from jaxrel.families.family import Family
 
 # Above this, float64 skips whole numbers, so totals would be wrong.
 LARGEST_COUNT = 2.0**53
@@ -89,7 +91,7 @@ def check_rows(sample: Columns, object_to: Objection) -> None:
         _check_ranks(sample, object_to)
 
 
-def check_support(sample: Columns, family: Family, object_to: Objection | None = None) -> None:
+def check_support(sample: Columns, family: "Family", object_to: Objection | None = None) -> None:
     """Refuses values that `family` cannot give. A row with a count of 0 holds no value, and passes."""
     if family.support == "real":
         return

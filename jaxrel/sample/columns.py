@@ -5,8 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxrel.numerics.pytree import Array
-from jaxrel.sample.arrays import is_traced, namespace
+from jaxrel.sample.arrays import Array, is_traced, namespace
 from jaxrel.sample.origin import Reading, row_number
 
 

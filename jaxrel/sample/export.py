@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrel.errors import DataError
-from jaxrel.numerics.pytree import Array
-from jaxrel.sample.arrays import frozen, is_text
+from jaxrel.sample.arrays import Array, frozen, is_text
 from jaxrel.sample.columns import Columns
 from jaxrel.sample.origin import Reading
 

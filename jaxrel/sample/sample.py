@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from jaxrel.errors import DataError
-from jaxrel.numerics.pytree import Array
+from jaxrel.model.labels import labels
 from jaxrel.sample import checks, export
-from jaxrel.sample.arrays import covariate_columns, frozen, is_text, is_traced, namespace, numbers
-from jaxrel.sample.columns import Columns, open_ends
-from jaxrel.sample.description import describe, rows_by_kind, tally
-from jaxrel.sample.origin import Reading, row_number
+from jaxrel.sample.arrays import Array, frozen, is_text, is_traced, namespace, numbers
+from jaxrel.sample.assembly import KINDS, assemble
+from jaxrel.sample.columns import Columns
+from jaxrel.sample.description import describe, tally
+from jaxrel.sample.origin import Reading
 
-KINDS = frozenset({"failed", "survived", "left", "between"})
 _LEAVES = (*export.COLUMNS, "inspections", "plan")
 
 
@@ -105,30 +105,9 @@ class Sample(Columns):
         kinds: frozenset[str] | set[str] = KINDS,
     ) -> Sample:
         """Any mix of rows. `kinds` says what the ends may hold, and counts only when a column is traced."""
-        place = reading.place if reading else row_number
-        lower = numbers(lower, "lower", place=place)
-        count = 1.0 if count is None else count
         given = {"upper": upper, "count": count, "entry": entry, "removed": removed}
-        given |= {"rank": rank, "set_size": set_size}
-        columns: dict[str, Array] = {
-            name: None if values is None and name != "upper" else numbers(values, name, len(lower), place)
-            for name, values in given.items()
-        }
-        columns["inspections"] = None if inspections is None else numbers(inspections, "inspections")
-        columns |= open_ends(lower, columns["upper"], columns["entry"])
-        traced = is_traced(*columns.values())
-        if traced:
-            kinds = frozenset(kinds if removed is None else kinds | {"survived"})
-        sample = cls._assemble(
-            **{name: frozen(column) for name, column in columns.items()},
-            _covariates=covariate_columns(covariates, len(lower)),
-            plan=plan,
-            reading=reading,
-            kinds=kinds if traced else _kinds(columns["lower"], columns["upper"], columns["removed"]),
-        )
-        if not traced:
-            checks.check_sample(sample)
-        return sample
+        given |= {"rank": rank, "set_size": set_size, "inspections": inspections}
+        return assemble(cls, {"lower": lower, **given}, covariates, reading, plan, kinds)
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Sample:
@@ -203,10 +182,7 @@ class Sample(Columns):
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], children: tuple[Any, ...]) -> Sample:
         (kinds, texts), (*leaves, numeric) = static, children
-        covariates = {
-            name: numeric[name] if text is None else frozen(np.array(text, dtype=object))
-            for name, text in texts
-        }
+        covariates = {name: numeric[name] if text is None else frozen(labels(text)) for name, text in texts}
         fields = dict(zip(_LEAVES, leaves, strict=True))
         return cls._assemble(**fields, _covariates=covariates, kinds=kinds, reading=None)
 
@@ -216,8 +192,3 @@ def _finite(values: Any, name: str) -> Array:
     if not is_traced(column):
         checks.check_finite(column, name, checks.refusing())
     return column
-
-
-def _kinds(lower: np.ndarray, upper: np.ndarray, removed: np.ndarray | None) -> frozenset[str]:
-    present = {kind for kind, rows in rows_by_kind(lower, upper).items() if rows.any()}
-    return frozenset(present | {"survived"} if removed is not None and removed.any() else present)

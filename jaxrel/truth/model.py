@@ -18,6 +18,7 @@ from jaxrel.intervals.curve import Curve
 from jaxrel.intervals.request import whole
 from jaxrel.model.formula import Formula
 from jaxrel.model.formula.conditions import as_condition
+from jaxrel.model.labels import labels
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics import streams
 from jaxrel.options import checks_options
@@ -210,6 +211,7 @@ def simulate(model: Model, plan: plans.Plan, seed: int = 0) -> Sample:
     if rows.late is not None:
         columns["entry"] = np.where(rows.late > 0, rows.entry, -np.inf)
     covariates = {name: column[level[kept]] for name, column in plan.covariates.items()}
+    covariates |= {name: labels(cells) for name, cells in covariates.items() if cells.dtype.kind in "OU"}
     return Sample.from_arrays(
         **columns,
         rank=rows.rank,

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxrel.errors import DataError
+from jaxrel.model.labels import verdict_on
 from jaxrel.numerics.pytree import Array
 
 Level = str | int | float
@@ -19,6 +20,8 @@ def is_missing(cell: Any) -> bool:
 
 
 def holds_labels(column: Array) -> bool:
+    if (verdict := verdict_on(column)) and verdict.bare == "numbers":
+        return False
     if hasattr(column.dtype, "categories") or column.dtype.kind in "UT":
         return True
     return column.dtype.kind == "O" and any(isinstance(cell, str) for cell in column)

@@ -15,6 +15,7 @@ from jaxrel.errors import DataError, unknown
 from jaxrel.model.expression import ZERO_CELSIUS, Expression, syntax_tree
 from jaxrel.model.formula.cells import Level, as_numbers, holds_labels, is_missing, level_of, number_in
 from jaxrel.model.formula.terms import HIGHEST_DEGREE, MOST_COLUMNS
+from jaxrel.model.labels import heed_verdict
 from jaxrel.numerics.pytree import Array
 
 WRAPPERS = ("C", "center", "scale", "poly")
@@ -62,6 +63,8 @@ class Factor:
         column = self._column(values)
         if isinstance(column, jax.Array) and self.wrapper and not self.levels:
             raise DataError(f"The term {self.name} learns from its covariate, which must not be traced.")
+        if self._is_name and not self.wrapper:
+            heed_verdict(self.name, column)
         if self.wrapper == "C" or (self._is_name and not self.wrapper and holds_labels(column)):
             return self._with_levels(self.levels or self._levels_in(column))
         if not self.wrapper:
