@@ -1,7 +1,18 @@
+import os
+import shutil
+import tempfile
+
 import jax
 import pytest
 
 import jaxrel as jr
+
+
+def pytest_configure(config):
+    """Workers and child processes share a cache of their own, which starts empty unless one is named."""
+    if "JAXREL_CACHE_DIR" not in os.environ:
+        folder = os.environ["JAXREL_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxrel-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
 @pytest.fixture

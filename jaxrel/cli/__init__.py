@@ -63,8 +63,6 @@ def _outcome(options: Namespace, owns_process: bool) -> Outcome:
     home, name = options.command.split(":")
     with process.loading(owns_process):
         command = getattr(import_module(f"jaxrel.cli.{home}"), name)
-        if owns_process and options.compiles:
-            process.start_kernels_quickly()
     said: set[str] = set()
 
     def show(message: Warning | str, *where: Any, **more: Any) -> None:

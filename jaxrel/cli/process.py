@@ -57,16 +57,6 @@ def loading(owns_process: bool) -> Iterator[None]:
             gc.enable()
 
 
-def start_kernels_quickly() -> None:
-    from jaxrel.runtime import compiled, store
-
-    compiled.favour_start_up()
-    # With no home folder there is no cache.
-    with suppress(OSError, KeyError, RuntimeError):
-        if (folder := store.usual_folder()) is not None:
-            compiled.keep_in(store.DiskStore(folder))
-
-
 def abandon_output() -> None:
     """Python flushes the output once more as it exits, and would complain again."""
     try:

@@ -8,7 +8,9 @@ import jax.numpy as jnp
 from jaxrel.families.family import Family, Params, Summary
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Rows
+from jaxrel.numerics.driving import module_of
 from jaxrel.numerics.pytree import Array
+from jaxrel.runtime.stepwise import once
 
 # A spread is at least this share of the range: heavy ties must not leave any row far out in a tail.
 _LEAST_SPREAD = 1 / 6
@@ -18,54 +20,67 @@ def starts(theta_map: ThetaMap, rows: Rows) -> tuple[ThetaMap, Array]:
     """The map centred and scaled for these rows, and several starts in it."""
     family = theta_map.family
     summary = summarise(family, rows)
-    guesses: list[Params] = [dict(guess) | theta_map.fixed for guess in family.starts(summary)]
-    if theta_map.fixed and family.scale in (theta_map.free if theta_map.columns is None else family.params):
-        guesses.append(_stretched(family, guesses[0], summary.largest))
+    held = bool(theta_map.fixed) and family.scale in (
+        theta_map.free if theta_map.columns is None else family.params
+    )
+    guesses = once(_guesses, (family, held), summary, theta_map.fixed)
     if family.locations:
         theta_map = replace(theta_map, shift=summary.mean, unit=summary.sd)
     if theta_map.coefficients:
         theta_map = replace(
             theta_map, origin=theta_map.coef(theta_map.theta_near(guesses[0], rows.design, rows.count))
         )
-    return theta_map, jnp.stack([theta_map.theta_near(guess, rows.design, rows.count) for guess in guesses])
+    return theta_map, module_of(rows.count).stack(
+        [theta_map.theta_near(guess, rows.design, rows.count) for guess in guesses]
+    )
+
+
+def _guesses(family: Family, stretch: bool, summary: Summary, fixed: Params) -> list[Params]:
+    guesses: list[Params] = [{**guess, **fixed} for guess in family.starts(summary)]
+    if stretch:
+        guesses.append(_stretched(family, guesses[0], summary.largest))
+    return [{name: jnp.asarray(value, float) for name, value in guess.items()} for guess in guesses]
 
 
 def summarise(family: Family, rows: Rows) -> Summary:
+    xp = module_of(rows.count)
     units = sum(kind for kind in (rows.failed, rows.survived, rows.left, rows.between) if kind is not None)
     weight = rows.count * units
     # An interval counts half at each end.
     time = rows.time
     if rows.between is not None and rows.upper is not None:
-        time = jnp.concatenate([time, jnp.where(rows.between > 0, rows.upper, time)])
-        weight = jnp.tile(weight, 2)
+        time = xp.concatenate([time, xp.where(rows.between > 0, rows.upper, time)])
+        weight = xp.tile(weight, 2)
     mean, sd, smallest, largest = _moments(time, weight)
     lifted = time + 0.5 if family.discrete else time
-    log_mean, log_sd, _, _ = _moments(jnp.log(jnp.where(lifted > 0, lifted, 1.0)), weight)
+    log_mean, log_sd, _, _ = _moments(xp.log(xp.where(lifted > 0, lifted, 1.0)), weight)
     if family.discrete:
-        mean = jnp.maximum(mean, 0.5 / jnp.sum(weight))
-    sd = jnp.where(sd > 0, sd, jnp.where(mean == 0, 1.0, jnp.abs(mean)))
-    log_sd, first_failure = jnp.where(log_sd > 0, log_sd, 1.0), jnp.minimum(_first_failure(rows), largest)
+        mean = xp.maximum(mean, 0.5 / xp.sum(weight))
+    sd = xp.where(sd > 0, sd, xp.where(mean == 0, 1.0, xp.abs(mean)))
+    log_sd, first_failure = xp.where(log_sd > 0, log_sd, 1.0), xp.minimum(_first_failure(rows), largest)
     return Summary(mean, sd, log_mean, log_sd, smallest, largest, first_failure)
 
 
 def _first_failure(rows: Rows) -> Array:
+    xp = module_of(rows.count)
     ends = [(rows.failed, rows.time), (rows.left, rows.time), (rows.between, rows.upper)]
     times = [
-        jnp.where(kind * rows.count > 0, end, jnp.inf)
+        xp.where(kind * rows.count > 0, end, xp.inf)
         for kind, end in ends
         if kind is not None and end is not None
     ]
-    return jnp.min(jnp.asarray(times), initial=jnp.inf)
+    return xp.min(xp.asarray(times), initial=xp.inf)
 
 
 def _moments(values: Array, weight: Array) -> tuple[Array, Array, Array, Array]:
-    smallest = jnp.min(jnp.where(weight > 0, values, jnp.inf))
-    largest = jnp.max(jnp.where(weight > 0, values, -jnp.inf))
+    xp = module_of(values)
+    smallest = xp.min(xp.where(weight > 0, values, xp.inf))
+    largest = xp.max(xp.where(weight > 0, values, -xp.inf))
     span = largest - smallest
-    share = weight / jnp.sum(weight)
-    position = jnp.where((weight > 0) & (span > 0), (values - smallest) / jnp.where(span > 0, span, 1.0), 0.0)
-    centre = jnp.sum(share * position)
-    spread = jnp.maximum(jnp.sqrt(jnp.sum(share * (position - centre) ** 2)), _LEAST_SPREAD)
+    share = weight / xp.sum(weight)
+    position = xp.where((weight > 0) & (span > 0), (values - smallest) / xp.where(span > 0, span, 1.0), 0.0)
+    centre = xp.sum(share * position)
+    spread = xp.maximum(xp.sqrt(xp.sum(share * (position - centre) ** 2)), _LEAST_SPREAD)
     return smallest + span * centre, span * spread, smallest, largest
 
 

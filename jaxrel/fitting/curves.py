@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics.pytree import Array, pytree, static
-from jaxrel.runtime.lanes import each, per_group
+from jaxrel.runtime.lanes import each, effort_for, per_group
 
 
 @pytree
@@ -42,5 +42,5 @@ def curves(
     x = np.asarray(x, float)
     design = None if design is None else np.broadcast_to(design, (len(x), np.shape(design)[-1]))
     job = per_group(_Curves(theta_map, theta, names, with_slopes and len(theta) > 0), 1)
-    slopes, values = each(job, np.zeros(len(x), int), (x, design))
+    slopes, values = each(job, np.zeros(len(x), int), (x, design), effort=effort_for(1, len(x)))
     return np.asarray(values).T, np.asarray(slopes).swapaxes(0, 1)

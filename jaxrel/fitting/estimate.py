@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
+import numpy as np
 
 from jaxrel.estimators.covariance import covariance
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.objective import Objective
 from jaxrel.model.rows import Data
+from jaxrel.numerics.driving import module_of
 from jaxrel.numerics.pytree import Array
 from jaxrel.solvers.newton import quick
 from jaxrel.solvers.solution import Solution, Solver, Status
@@ -27,15 +28,17 @@ class Estimate(NamedTuple):
 def estimate_from(
     criterion: Criterion, data: Data, found: Solution, solver: Solver, with_cov: bool
 ) -> Estimate:
+    xp = module_of(found.theta)
+
     def refit(evaluate: Objective, start: Array) -> Array:
         solution = solver(evaluate, start)
-        return jnp.where(solution.status == Status.CONVERGED, solution.theta, jnp.nan)
+        return xp.where(solution.status == Status.CONVERGED, solution.theta, np.nan)
 
     status = found.status
     if criterion.theta_map.family.has_pole:
         # A search that stalls has met the pole, which is no estimate and gives no limit.
-        stalled = (status != Status.CONVERGED) & jnp.isfinite(found.value) & (solver is not quick)
-        status = jnp.where(stalled, Status.NOT_UNIQUE, status).astype(jnp.int8)
+        stalled = (status != Status.CONVERGED) & xp.isfinite(found.value) & (solver is not quick)
+        status = xp.where(stalled, Status.NOT_UNIQUE, status).astype(np.int8)
     cov = covariance(criterion, data, found.theta, found.hessian, refit) if with_cov else None
-    iterates = jnp.where(status == Status.NO_OPTIMUM, found.iterates, found.theta)
-    return Estimate(jnp.where(status <= Status.NO_OPTIMUM, found.theta, jnp.nan), status, iterates, cov)
+    iterates = xp.where(status == Status.NO_OPTIMUM, found.iterates, found.theta)
+    return Estimate(xp.where(status <= Status.NO_OPTIMUM, found.theta, np.nan), status, iterates, cov)

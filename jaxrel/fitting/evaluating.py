@@ -5,6 +5,7 @@ import numpy as np
 
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.objective import objective
+from jaxrel.fitting.parts import Draw
 from jaxrel.fitting.sources import Parametric
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Rows
@@ -31,20 +32,7 @@ def log_likelihood(criterion: Criterion, rows: Rows, theta: np.ndarray) -> np.nd
     return np.asarray(each(_Value(criterion, rows), np.arange(len(theta)), theta, widest=1))
 
 
-@pytree
-class _Simulate:
-    criterion: Criterion
-    source: Parametric
-
-    @property
-    def width(self) -> int:
-        return self.source.width
-
-    def __call__(self, index: Array, solver: None) -> Rows:
-        return self.source.draw(self.criterion, index).rows
-
-
 def simulated_rows(truth: ThetaMap, schedule: Schedule, key: Array, indices: np.ndarray) -> Rows:
     """Rows [sample, row] from a map in which everything is fixed."""
-    job = per_group(_Simulate(Criterion(truth), Parametric(schedule, np.zeros(0), key)), 1)
+    job = per_group(Draw(Criterion(truth), Parametric(schedule, np.zeros(0), key)), 1)
     return jax.tree.map(np.asarray, each(job, np.zeros(len(indices), int), indices, widest=32))

@@ -4,17 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.estimators.criterion import Criterion
-from jaxrel.estimators.objective import objective
+from jaxrel.estimators.criterion import LIKELIHOODS, Criterion
 from jaxrel.estimators.starts import starts
 from jaxrel.fitting.estimate import Estimate, estimate_from
+from jaxrel.fitting.parts import objective_of, small_size
 from jaxrel.fitting.passes import solve_far
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Data, Rows, widened
+from jaxrel.numerics.driving import in_turn, module_of
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans import Schedule
 from jaxrel.runtime.lanes import take
@@ -22,10 +21,6 @@ from jaxrel.solvers.solution import Solution, Solver, Status
 
 # Optima whose values differ by less than this share are equally good.
 _SAME_VALUE = 1e-9
-# A single fit of up to this many rows takes no time to speak of, so all such fits share compiled code.
-SMALL = 128
-# Three shape and scale parameters can take several starts and hundreds of steps, so padding does cost.
-_SMALL_IF_FLEXIBLE = 32
 
 
 class FirstEstimate(NamedTuple):
@@ -44,16 +39,16 @@ class FirstEstimate(NamedTuple):
 def minimise(criterion: Criterion, rows: Rows, solver: Solver) -> tuple[ThetaMap, Array, Solution]:
     """The best solution from all starts, with the map that it is in and the first start."""
     theta_map, guesses = starts(criterion.theta_map, rows)
-    evaluate = objective(replace(criterion, theta_map=theta_map), rows)
+    xp, evaluate = module_of(guesses), objective_of(replace(criterion, theta_map=theta_map), rows)
     if len(guesses) == 1:
         best = solver(evaluate, guesses[0])
     else:
-        found = jax.lax.map(lambda guess: solver(evaluate, guess), guesses)
+        found = in_turn(lambda guess: solver(evaluate, guess), guesses)
         converged = found.status == Status.CONVERGED
-        merit = found.value - converged * _SAME_VALUE * (1 + jnp.abs(found.value))
+        merit = found.value - converged * _SAME_VALUE * (1 + xp.abs(found.value))
         if theta_map.family.has_pole:
-            merit = jnp.where(converged | ~jnp.any(converged), merit, jnp.inf)
-        best = take(found, jnp.argmin(jnp.where(jnp.isnan(merit), jnp.inf, merit)))
+            merit = xp.where(converged | ~xp.any(converged), merit, xp.inf)
+        best = take(found, xp.argmin(xp.where(xp.isnan(merit), xp.inf, merit)))
     return theta_map, guesses[0], best
 
 
@@ -66,12 +61,15 @@ class FirstFit:
     def width(self) -> int:
         return self.data.rows.count.shape[-1]
 
+    def suits_host(self, lanes: int, solver: Solver) -> bool:
+        return len(self.data.rows.count) == 1 and self.criterion.estimator in LIKELIHOODS
+
     def __call__(self, lane: None, solver: Solver) -> FirstEstimate:
         theta_map, guess, found = minimise(self.criterion, self.data.rows, solver)
         estimate = estimate_from(
             replace(self.criterion, theta_map=theta_map), self.data, found, solver, with_cov=True
         )
-        start = jnp.where(found.status == Status.CONVERGED, found.theta, guess)
+        start = module_of(guess).where(found.status == Status.CONVERGED, found.theta, guess)
         frame = {"shift": theta_map.shift, "unit": theta_map.unit, "origin": theta_map.origin}
         return FirstEstimate(estimate, found.value, start, frame)
 
@@ -102,9 +100,9 @@ class FittedSample:
 
     @classmethod
     def fit(cls, criterion: Criterion, data: Data, simulator: Simulator | None) -> "FittedSample":
-        groups, size = data.rows.count.shape
-        small = SMALL if len(criterion.theta_map.family.params) < 3 else _SMALL_IF_FLEXIBLE
-        padded = widened(data, small) if groups == 1 and size < small else data
+        groups, padded = len(data.rows.count), data
+        if groups == 1 and criterion.estimator not in LIKELIHOODS:
+            padded = Data._make(table and widened(table, small_size(criterion)) for table in data)
         found = solve_far(FirstFit(criterion, padded), np.arange(groups), None)
         return cls.of(criterion, data, found, simulator)
 

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrel.estimators.criterion import Criterion
-from jaxrel.fitting.passes import solve_near
+from jaxrel.fitting.passes import Solved, solve_near
 from jaxrel.fitting.sources import Cases, Source
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.runtime import workers
-from jaxrel.runtime.lanes import Job, across
+from jaxrel.runtime.lanes import across
 
 # Matching costs a compilation and a second draw. It pays from this many lanes, and in any study.
 WORTH_COMPILING = 50_000
@@ -59,7 +59,7 @@ class _Fingerprint:
 
 
 def solve_distinct(
-    job: Job,
+    job: Solved,
     fits: Sequence[tuple[Criterion, Source]],
     lanes: np.ndarray,
     *,

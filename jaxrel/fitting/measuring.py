@@ -8,13 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.fitting.estimate import Estimate
+from jaxrel.fitting.parts import quantity_of
 from jaxrel.model.parameters import ThetaMap
+from jaxrel.numerics.calculus import value_and_gradient
+from jaxrel.numerics.driving import module_of, on_host
 from jaxrel.numerics.linalg import block_diagonal, times
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.quantities.limits import contested, limit
 from jaxrel.quantities.target import Function, Target
-from jaxrel.runtime.lanes import across, each, per_group
-from jaxrel.solvers.constrained import value_and_gradient
+from jaxrel.runtime.lanes import across, each, effort_for, per_group, take
+from jaxrel.runtime.settings import computing
+
+# A quantity this wide takes long to compile with its second derivatives.
+_QUADRATURE = 256
 
 
 class Measured(NamedTuple):
@@ -38,18 +44,22 @@ class Measure:
 
     def __call__(self, estimates: Sequence[Estimate], solver: None) -> Measured:
         quantity = self.function.of_theta(self.theta_maps, self.linked)
-        theta = jnp.concatenate([each.theta for each in estimates])
+        xp = module_of(self.edges)
+        theta = xp.concatenate([each.theta for each in estimates])
         se = gradient = None
         if all(each.cov is not None for each in estimates):
-            value, gradient = value_and_gradient(quantity, theta)
+            if on_host(theta):
+                _, value, gradient, _ = quantity_of(self.function, self.theta_maps)(theta)
+            else:
+                value, gradient = value_and_gradient(quantity, theta)
             se = _delta_method(gradient, block_diagonal([each.cov for each in estimates]))
         else:
             value = quantity(theta)
         if any(each.iterates is not None for each in estimates):
             value = self._limit(jax.jit(quantity), value, estimates)
-        value = jnp.where(jnp.isnan(jnp.sum(theta)), jnp.nan, value)
+        value = xp.where(xp.isnan(theta.sum()), np.nan, value)
         if se is not None:
-            se = jnp.where((value == self.edges[0]) | (value == self.edges[1]), 0.0, se)
+            se = xp.where((value == self.edges[0]) | (value == self.edges[1]), 0.0, se)
         return Measured(value, se, gradient if self.with_gradient else None)
 
     def _limit(
@@ -72,9 +82,9 @@ class Measure:
 
 def _delta_method(gradient: Array, cov: Array) -> Array:
     """sqrt(g' V g), with g scaled first so that its square neither overflows nor underflows."""
-    unit = jnp.max(jnp.abs(gradient), initial=0.0)
-    slope = gradient / jnp.where(unit > 0, unit, 1.0)
-    return unit * jnp.sqrt(jnp.maximum(jnp.sum(slope * times(cov, slope)), 0.0))
+    xp, unit = module_of(gradient), abs(gradient).max(initial=0.0)
+    slope = gradient / xp.where(unit > 0, unit, 1.0)
+    return unit * xp.sqrt(xp.maximum((slope * times(cov, slope)).sum(), 0.0))
 
 
 def _job(
@@ -100,6 +110,11 @@ def measure(
     """For one estimate of each sample in each group, or in each of `groups`."""
     count = len(np.asarray(theta_maps[0].shift))
     job = _job(target, theta_maps, linked, count, with_gradient=True)
+    inside = all(each.cov is not None and each.iterates is None for each in estimates)
+    if count == 1 and groups is None and inside and linked and target.smooth and job.width < _QUADRATURE:
+        # The profile's kernel serves, and it is likely to be wanted next.
+        with computing(), np.errstate(all="ignore"):
+            return per_group(take(job, 0)(take(_needed(estimates), 0), None), 1)
     widest = 1 if count == 1 else None
     found = each(job, np.arange(count) if groups is None else groups, _needed(estimates), widest=widest)
     return jax.tree.map(np.asarray, found)
@@ -109,6 +124,6 @@ def measure_across(
     target: Target, theta_maps: Sequence[ThetaMap], estimates: Sequence[Estimate], linked: bool
 ) -> Measured:
     """For estimates [group, lane]."""
-    return across(
-        _job(target, theta_maps, linked, len(estimates[0].theta), with_gradient=False), _needed(estimates)
-    )
+    groups, count = estimates[0].theta.shape[:2]
+    job = _job(target, theta_maps, linked, groups, with_gradient=False)
+    return across(job, _needed(estimates), effort=effort_for(groups, count * job.width))

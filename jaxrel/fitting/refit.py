@@ -8,12 +8,13 @@ import numpy as np
 
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.least_squares import has_closed_form, least_squares
-from jaxrel.estimators.objective import objective
 from jaxrel.fitting import tabulated
 from jaxrel.fitting.estimate import Estimate, estimate_from
 from jaxrel.fitting.matching import USUAL_SHARE, WORTH_COMPILING, solve_distinct
+from jaxrel.fitting.parts import drawn, few_resamples, objective_of
 from jaxrel.fitting.passes import solve_across
 from jaxrel.fitting.sources import Cases, Source, Weights
+from jaxrel.numerics.driving import for_lanes, on_host
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.runtime import workers
 from jaxrel.solvers.newton import QUICK_STEP, QUICK_STEP_FOR_HESSIAN, quick, without_value
@@ -36,26 +37,29 @@ class Refit:
     def width(self) -> int:
         return self.source.width
 
+    def suits_host(self, lanes: int, solver: Solver) -> bool:
+        # Resamples of observed units share all but their counts, which only a whole job can make use of.
+        if solver is quick and isinstance(self.source, Cases | Weights):
+            return False
+        return len(self.start) == 1 and few_resamples([self.criterion], self.width, lanes)
+
     def __call__(self, index: Array, solver: Solver) -> Estimate:
-        data = self.source.draw(self.criterion, index)
-        evaluate = objective(self.criterion, data.rows)
+        data, start = drawn(self.source, self.criterion, index), for_lanes(self.start, index)
+        evaluate = objective_of(self.criterion, data.rows)
         last_step = QUICK_STEP_FOR_HESSIAN if self.with_cov else QUICK_STEP
         if solver is quick and self.tabulated:
             found = tabulated.solve_tabulated(self.criterion, data.rows, self.start, last_step)
         elif solver is quick:
-            start = (
-                least_squares(self.criterion, data.rows)
-                if has_closed_form(self.criterion, data.rows)
-                else self.start
-            )
-            found = quick(without_value(evaluate), start, last_step)
+            solved = has_closed_form(self.criterion, data.rows) and not on_host(index)
+            near = least_squares(self.criterion, data.rows) if solved else start
+            found = quick(without_value(evaluate), near, last_step)
         else:
-            found = solver(evaluate, self.start)
+            found = solver(evaluate, start)
         estimate = estimate_from(self.criterion, data, found, solver, self.with_cov)
         if estimate.cov is not None and self.criterion.ties == "ordinal" and solver is quick:
             unfinished = jnp.isnan(jnp.sum(estimate.cov))
             estimate = estimate._replace(status=jnp.where(unfinished, Status.NOT_CONVERGED, estimate.status))
-        score = evaluate(self.start).gradient if self.with_score else None
+        score = evaluate(start).gradient if self.with_score else None
         return estimate._replace(status=estimate.status.astype(jnp.int8), score=score)
 
 

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax.numpy as jnp
+import numpy as np
 
 from jaxrel.estimators.criterion import Criterion
-from jaxrel.estimators.objective import Objective, objective
+from jaxrel.estimators.objective import Objective
+from jaxrel.fitting.parts import drawn, few_resamples, objective_of, quantity_of
 from jaxrel.fitting.sources import Parametric
 from jaxrel.model.rows import Rows
 from jaxrel.numerics.calculus import Local
+from jaxrel.numerics.driving import for_lanes, module_of
 from jaxrel.numerics.linalg import block_diagonal
-from jaxrel.numerics.pytree import Array, pytree
+from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.quantities.target import Function, split
 from jaxrel.solvers.constrained import constrained
 from jaxrel.solvers.solution import Solver, Status
@@ -25,12 +27,17 @@ class Found(NamedTuple):
 
 def joint(criteria: Sequence[Criterion], rows: Sequence[Rows]) -> Objective:
     """The sum of independent samples' objectives, over their `theta` end to end."""
-    fits = [objective(criterion, own) for criterion, own in zip(criteria, rows, strict=True)]
+    fits = [objective_of(criterion, own) for criterion, own in zip(criteria, rows, strict=True)]
+
+    if len(fits) == 1:
+        return fits[0]
 
     def evaluate(theta: Array) -> Local:
         pieces = split(theta, [criterion.theta_map for criterion in criteria])
         _, values, gradients, hessians = zip(*(f(x) for f, x in zip(fits, pieces, strict=True)), strict=True)
-        return Local(theta, sum(values), jnp.concatenate(gradients), block_diagonal(list(hessians)))
+        return Local(
+            theta, sum(values), module_of(theta).concatenate(gradients), block_diagonal(list(hessians))
+        )
 
     return evaluate
 
@@ -48,12 +55,18 @@ class ConstrainedFit:
     def width(self) -> int:
         return self.function.width + sum(rows.count.shape[-1] for rows in self.rows)
 
+    def suits_host(self, lanes: int, solver: Solver) -> bool:
+        return len(self.metric) == 1
+
     def __call__(self, lane: tuple[Array, Array], solver: Solver) -> Found:
         level, start = lane
-        quantity = self.function.of_theta([criterion.theta_map for criterion in self.criteria], linked=True)
+        xp, quantity = (
+            module_of(start),
+            quantity_of(self.function, [each.theta_map for each in self.criteria]),
+        )
         found = solver(constrained(joint(self.criteria, self.rows), quantity, level, self.metric), start)
         # A level that cannot be reached is an answer, and no case for another solver.
-        status = jnp.where(jnp.isfinite(found.value), found.status, Status.NOT_UNIQUE).astype(jnp.int8)
+        status = xp.where(xp.isfinite(found.value), found.status, Status.NOT_UNIQUE).astype(np.int8)
         return Found(found.value, status, found.theta)
 
 
@@ -67,23 +80,25 @@ class SignedRoot:
     metric: Array
     level: Array
     start: Array
+    # The groups are the limits of one analysis, and not those of a study.
+    alone: bool = static()
 
     @property
     def width(self) -> int:
         return self.function.width + sum(source.width for source in self.sources)
 
+    def suits_host(self, lanes: int, solver: Solver) -> bool:
+        return self.alone and few_resamples(self.criteria, self.width, lanes)
+
     def __call__(self, index: Array, solver: Solver) -> Found:
-        rows = [
-            source.draw(criterion, index).rows
-            for criterion, source in zip(self.criteria, self.sources, strict=True)
-        ]
-        evaluate = joint(self.criteria, rows)
-        quantity = self.function.of_theta([criterion.theta_map for criterion in self.criteria], linked=True)
-        free = solver(evaluate, self.start)
-        held = solver(constrained(evaluate, quantity, self.level, self.metric), self.start)
-        root = jnp.sign(quantity(free.theta) - self.level) * jnp.sqrt(
-            2 * jnp.maximum(held.value - free.value, 0)
-        )
+        xp, start = module_of(index), for_lanes(self.start, index)
+        quantity = quantity_of(self.function, [each.theta_map for each in self.criteria], many=True)
+        fits = zip(self.sources, self.criteria, strict=True)
+        evaluate = joint(self.criteria, [drawn(source, criterion, index).rows for source, criterion in fits])
+        free = solver(evaluate, start)
+        held = solver(constrained(evaluate, quantity, self.level, self.metric), start)
+        side = xp.sign(quantity(free.theta, hessian=False).value - self.level)
+        root = side * xp.sqrt(2 * xp.maximum(held.value - free.value, 0))
         failed = (free.status == Status.NOT_CONVERGED) | (held.status == Status.NOT_CONVERGED)
-        status = jnp.where(failed, Status.NOT_CONVERGED, Status.CONVERGED).astype(jnp.int8)
-        return Found(jnp.where(failed, jnp.nan, root), status)
+        status = xp.where(failed, Status.NOT_CONVERGED, Status.CONVERGED).astype(np.int8)
+        return Found(xp.where(failed, np.nan, root), status)

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.families.family import Domain, Family, Params, real
-from jaxrel.numerics.linalg import inverse, times
+from jaxrel.numerics.driving import module_of
+from jaxrel.numerics.linalg import MOST_UNROLLED, inverse, times
 from jaxrel.numerics.pytree import Array, pytree, static
 
 
@@ -135,6 +136,8 @@ class ThetaMap:
         rest = list(theta[self.coefficients :])
         if whitened is None:
             return rest
+        if self.coefficients > MOST_UNROLLED:
+            return [whitened @ theta[: self.coefficients], *rest]
         return [sum(whitened[:, i] * theta[i] for i in range(self.coefficients)), *rest]
 
     def centred(self, coordinates: Sequence[Array], design: Array | None) -> Params:
@@ -150,21 +153,23 @@ class ThetaMap:
 
     def theta_near(self, params: Params, design: Array | None, count: Array) -> Array:
         """The `theta` that comes closest to giving every row the parameters `params`."""
-        family = self.family
+        family, xp = self.family, module_of(count)
         theta = [
             (params[name] - self.shift) / self.unit
             if name in family.locations
-            else family.params[name].to_real(jnp.asarray(params[name], float))
+            else family.params[name].to_real(params[name])
             for name in self.free
         ]
-        if self.coefficients:
-            assert family.scale is not None
-            wanted = family.direction * family.params[family.scale].to_real(jnp.asarray(params[family.scale]))
-            slopes = design @ self._steps
-            weighted = slopes.T * (count > 0)
-            gaps = wanted - times(design, self.origin)
-            theta = [*times(inverse(weighted @ slopes), times(weighted, gaps)), *theta]
-        return jnp.array(theta, float)
+        if not self.coefficients:
+            return xp.array(theta, float)
+        assert family.scale is not None
+        wanted = family.direction * family.params[family.scale].to_real(params[family.scale])
+        slopes = design @ self._steps
+        weighted = slopes.T * (count > 0)
+        gaps = wanted - times(design, self.origin)
+        return xp.concatenate(
+            [times(inverse(weighted @ slopes), times(weighted, gaps)), xp.array(theta, float)]
+        )
 
     def _own(self, coordinates: Sequence[Array], shift: Array) -> dict[str, Array]:
         family = self.family

@@ -71,16 +71,14 @@ class Data(NamedTuple):
 _DENSE_UP_TO = 1024
 
 
-def widened(data: Data, size: int) -> Data:
-    """Data [group, row] padded to at least `size` rows and cells, on the host."""
-
-    def widen(table: Any) -> Any:
-        width = table.count.shape[1]
-        index = np.arange(max(size, width))
-        wide = jax.tree.map(lambda column: column[:, np.minimum(index, width - 1)], table)
-        return wide._replace(count=wide.count * (index < width))
-
-    return Data(widen(data.rows), data.cells and widen(data.cells))
+def widened(rows: Any, size: int) -> Any:
+    """Rows or cells [group, row] padded to at least `size`, on the host."""
+    width = rows.count.shape[1]
+    if width >= size:
+        return rows
+    index = np.arange(size)
+    wide = jax.tree.map(lambda column: column[:, np.minimum(index, width - 1)], rows)
+    return wide._replace(count=wide.count * (index < width))
 
 
 def totals(values: Array, group: Array, groups: int) -> Array:

@@ -1,7 +1,7 @@
 """Derivatives in a few parameters, arranged for speed."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ Elementwise = Callable[[Sequence[Array]], Array]
 
 
 class Local(NamedTuple):
-    """An objective's value and derivatives at the point `theta`."""
+    """A function's value and derivatives at the point `theta`."""
 
     theta: Array
     value: Array
@@ -39,3 +39,27 @@ def second_order(f: Elementwise, u: Sequence[Array]) -> tuple[Array, list[Array]
             (value, first[i]), (_, second[i][j]) = along(along(f, i), j)(u)
             second[j][i] = second[i][j]
     return (f(u) if value is None else value), first, second
+
+
+def value_and_gradient(f: Callable[[Array], Array], theta: Array) -> tuple[Array, Array]:
+    gradient, value = jax.jacfwd(lambda x: 2 * (f(x),), has_aux=True)(theta)
+    return value, gradient
+
+
+class Smooth(Protocol):
+    def __call__(self, theta: Array, /, hessian: bool = True) -> Local:
+        """The Hessian may be left out where it is not asked for."""
+
+
+def with_derivatives(f: Callable[[Array], Array]) -> Smooth:
+    once = jax.jit(f)
+
+    def slope(theta: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, gradient = value_and_gradient(once, theta)
+        return gradient, (value, gradient)
+
+    def local(theta: Array, /, hessian: bool = True) -> Local:
+        second, first = jax.jacfwd(slope, has_aux=True)(theta) if hessian else (None, slope(theta)[1])
+        return Local(theta, first[0], first[1], second)
+
+    return local

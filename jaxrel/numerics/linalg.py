@@ -1,15 +1,20 @@
-"""Symmetric systems of a few unknowns, unrolled: under `vmap` that is far quicker than LAPACK."""
+"""Symmetric systems by elimination: for a few unknowns under `vmap`, that is far quicker than LAPACK."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from jaxrel.numerics.driving import for_lanes, module_of, on_host
 from jaxrel.numerics.pytree import Array
 
 # A pivot this small a share of its diagonal entry is rounding error: the matrix is singular.
 SINGULAR = 1e-12
 _TINY = 1e-300
+# Traced code is written out for each column up to this many. Past it, compiling would take longest.
+MOST_UNROLLED = 8
 
 
 class Descent(NamedTuple):
@@ -27,20 +32,41 @@ def descent(gradient: Array, hessian: Array, radius: Array) -> Descent:
     Gaussian elimination in which a pivot is raised where it is negative or would give too long a step.
     Each conjugate direction is held back on its own, so a flat one does not starve the others.
     """
-    diagonal, eliminated = jnp.diagonal(hessian), []
-    newton, gain = jnp.asarray(True), jnp.asarray(0.0)
-    for j in range(len(diagonal)):
+    xp, size, whole = module_of(gradient), len(gradient), hessian
+
+    def eliminate(j: Array, state: tuple[Array, ...]) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
+        gradient, hessian, newton, gain = state
         slope, curvature = gradient[0], hessian[0, 0]
-        pivot = jnp.maximum(jnp.maximum(jnp.abs(curvature), jnp.abs(slope) / radius), _TINY)
-        newton &= (pivot == curvature) & (curvature > SINGULAR * diagonal[j])
-        gain += jnp.abs(slope) * jnp.minimum(jnp.abs(slope) / (jnp.abs(curvature) + _TINY), 1.0)
+        steep, bent = abs(slope), abs(curvature)
+        pivot = xp.maximum(xp.maximum(bent, steep / radius), _TINY)
+        newton = newton & (pivot == curvature) & (curvature > SINGULAR * whole[j, j])
+        gain = gain + steep * xp.minimum(steep / (bent + _TINY), 1.0)
         column = hessian[1:, 0] / pivot
-        eliminated.append((slope / pivot, column))
-        gradient, hessian = gradient[1:] - column * slope, hessian[1:, 1:] - jnp.outer(column, hessian[0, 1:])
-    step = jnp.zeros(0)
-    for ratio, column in reversed(eliminated):
-        step = jnp.concatenate([(-ratio - jnp.sum(column * step))[None], step])
-    return Descent(step, newton, gain)
+        rest = gradient[1:] - column * slope, hessian[1:, 1:] - outer(column, hessian[0, 1:])
+        return (*rest, newton, gain), (slope / pivot, column)
+
+    def substitute(step: Array, ratio: Array, column: Array) -> Array:
+        return xp.concatenate([(-ratio - (column * step).sum(0))[None], step])
+
+    state: tuple[Array, ...] = (gradient, hessian, np.True_, np.float64(0))
+    if _unrolled(gradient):
+        step, eliminated = gradient[:0], []
+        for j in range(size):
+            state, found = eliminate(j, state)
+            eliminated.append(found)
+        for found in reversed(eliminated):
+            step = substitute(step, *found)
+        return Descent(step, *state[2:])
+
+    def padded(state: tuple[Array, ...], j: Array) -> Any:
+        (gradient, hessian, *rest), found = eliminate(j, state)
+        return (jnp.pad(gradient, (0, 1)), jnp.pad(hessian, (0, 1)), *rest), found
+
+    state, columns = jax.lax.scan(padded, state, jnp.arange(size))
+    step, _ = jax.lax.scan(
+        lambda step, found: (substitute(step[:-1], *found), None), jnp.zeros(size), columns, reverse=True
+    )
+    return Descent(step, *state[2:])
 
 
 def inverse(matrix: Array) -> Array:
@@ -48,19 +74,41 @@ def inverse(matrix: Array) -> Array:
 
     At a boundary optimum the last pivot is rounding error of either sign; its size is used.
     """
-    size = matrix.shape[0]
-    for j in range(size):
-        pivot = jnp.maximum(jnp.abs(matrix[j, j]), _TINY)
-        here = jnp.arange(size) == j
-        column = jnp.where(here, -1.0, matrix[:, j])
-        rest = jnp.where(here[:, None] | here, 0.0, matrix)
-        matrix = rest - jnp.outer(column, column / pivot)
-    return -matrix
+    xp, size = module_of(matrix), len(matrix)
+
+    def sweep(j: Array, matrix: Array) -> Array:
+        pivot = xp.maximum(abs(matrix[j, j]), _TINY)
+        here = for_lanes(xp.arange(size) == j, pivot)
+        column = xp.where(here, -1.0, matrix[:, j])
+        return xp.where(here[:, None] | here, 0.0, matrix) - outer(column, column / pivot)
+
+    return -_repeated(sweep, matrix)
+
+
+def _unrolled(array: Array) -> bool:
+    return on_host(array) or len(array) <= MOST_UNROLLED
+
+
+def _repeated(step: Callable[[Array, Array], Array], matrix: Array) -> Array:
+    if not _unrolled(matrix):
+        return jax.lax.fori_loop(0, len(matrix), step, matrix)
+    for j in range(len(matrix)):
+        matrix = step(j, matrix)
+    return matrix
+
+
+def outer(first: Array, second: Array) -> Array:
+    return first[:, None] * second[None]
+
+
+def applied(matrix: Array, vector: Array) -> Array:
+    """`matrix @ vector` over the first axes, so that the last may be lanes."""
+    return (matrix * vector[None]).sum(1)
 
 
 def times(matrix: Array, vector: Array) -> Array:
-    """`matrix @ vector` as arithmetic that XLA fuses with its neighbours."""
-    return jnp.sum(matrix * vector, axis=-1)
+    """`matrix @ vector` over the last axes, as arithmetic that XLA fuses with its neighbours."""
+    return (matrix * vector).sum(-1)
 
 
 def total(values: Array) -> Array:
@@ -69,7 +117,13 @@ def total(values: Array) -> Array:
 
 
 def block_diagonal(blocks: list[Array]) -> Array:
-    sizes = [block.shape[0] for block in blocks]
-    return jnp.concatenate(
-        [jnp.pad(block, ((0, 0), (sum(sizes[:i]), sum(sizes[i + 1 :])))) for i, block in enumerate(blocks)]
+    if len(blocks) == 1:
+        return blocks[0]
+    xp, sizes = module_of(blocks[0]), [len(block) for block in blocks]
+
+    def beside(i: int, j: int) -> Array:
+        return blocks[i] if i == j else xp.zeros((sizes[i], sizes[j], *blocks[i].shape[2:]))
+
+    return xp.concatenate(
+        [xp.concatenate([beside(i, j) for j in range(len(sizes))], 1) for i in range(len(sizes))]
     )

@@ -4,10 +4,11 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from jaxrel.replications.cell import Cell, Outcomes
+from jaxrel.runtime.compiled import KERNELS_PER_CELL, most_kernels
 from jaxrel.runtime.workers import cores, spread
 
 # Enough cells start together to give every core one to compile, and few enough for their kernels to be kept.
-_WAVE = min(2 * cores(), 32)
+_WAVE = min(2 * cores(), most_kernels() // KERNELS_PER_CELL)
 
 
 class Block(NamedTuple):

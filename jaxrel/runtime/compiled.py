@@ -1,98 +1,113 @@
-"""Compiled kernels, kept in memory and, if asked, on disk."""
+"""Compiled kernels, kept in memory and on disk."""
 
 import threading
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import cache, lru_cache, partial
-from typing import Any, Protocol
+from pathlib import Path
+from typing import Any
 
 import jax
-import numpy as np
 
-from jaxrel.runtime.identity import identify
+from jaxrel.runtime import store
+from jaxrel.runtime.identity import described, identify, identify_program
+from jaxrel.runtime.options import PASSES, Effort, options_for
 from jaxrel.runtime.stopping import interruptibly, raise_if_stopped
+from jaxrel.runtime.waiting import waiting
 from jaxrel.runtime.workers import cores, device
 
-# Chunks are small, so XLA does best with wide vectors and plain fused sums: no library call, no tree of
-# partial sums, no splitting over threads, and optimisation barriers left where they were put, which the
-# pass that compiles a small loop whole cannot handle.
-_CPU_OPTIONS = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner,"
-    "cse_barrier_expander,small-while-loop-hoisting",
-}
-# Unoptimised code compiles in a quarter of the time, which outweighs the few calls of one command.
-_UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-# A kernel holds about 6 MB. A study works on two cells for each core, and a cell has about a dozen.
-_MOST_KERNELS = max(96, 24 * cores())
+# A study's kernel holds about 210 memory maps, and a process that runs out of them is aborted.
+_MAPS_PER_KERNEL = 400
+_MOST_MAPS = Path("/proc/sys/vm/max_map_count")
+# A cell of a study has about a dozen kernels, of about 6 MB each.
+KERNELS_PER_CELL = 12
 
 
-class Store(Protocol):
-    def fetch(self, description: str, build: Callable[[], Any]) -> Any: ...
+def most_kernels() -> int:
+    """Enough for two cells on each core, if the system has the memory maps for that."""
+    wanted = max(128, 2 * KERNELS_PER_CELL * cores())
+    with suppress(OSError, ValueError):
+        return max(KERNELS_PER_CELL, min(wanted, int(_MOST_MAPS.read_text()) // _MAPS_PER_KERNEL))
+    return wanted
 
 
-class _Slot:
-    """One kernel. A thread that finds another one compiling it waits for that."""
+class Kernel:
+    """A function of fixed shapes, compiled at its first call. Other threads that call it wait for that."""
 
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.kernel: Any = None
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        settings: tuple,
+        structure: Any,
+        shapes: tuple,
+        on: Any,
+        effort: Effort,
+    ) -> None:
+        self._identity = function, settings, structure
+        self._shapes, self._device, self._effort = shapes, on, effort
+        self._lock = threading.Lock()
+        self._code: Any = None
+
+    def __call__(self, *leaves: Any) -> Any:
+        raise_if_stopped()
+        if self._code is None:
+            with waiting(lambda: f"Compiling {described(*self._identity)}..."), self._lock:
+                if self._code is None:
+                    self._code, results = self._first_call(leaves)
+                    return results
+        return self._code(*leaves)
+
+    def _first_call(self, leaves: tuple[Any, ...]) -> tuple[Any, Any]:
+        function, settings, structure = self._identity
+        jitted = jax.jit(lambda *leaves: function(*settings, *structure.unflatten(leaves)))
+        lowered = cache(partial(jitted.lower, *leaves))
+        disk, name = store.usual_store(), None
+        if disk is not None:
+            shapes = [[list(shape), str(dtype)] for shape, dtype in self._shapes]
+            # A user's function has no lasting name, so it is known by what it does.
+            name = identify(*self._identity, shapes, jax.enable_x64.value) or identify_program(lowered())
+        if disk is None or name is None:
+            code = _compile(lowered(), self._effort)
+            return code, code(*leaves)
+        name = f"{self._effort.value} {name}"
+        if (code := disk.load(name)) is not None:
+            # Some damage shows only when the code is run.
+            with suppress(jax.errors.JaxRuntimeError):
+                return code, jax.block_until_ready(code(*leaves))
+            disk.drop(name)
+        code = _compile(lowered(), self._effort)
+        disk.keep(name, code)
+        return code, code(*leaves)
 
 
-_slot = lru_cache(_MOST_KERNELS)(lambda key: _Slot())
-_stores: list[Store] = []
-_start_up = threading.Event()
+_kernel = lru_cache(most_kernels())(Kernel)
 
 
-def keep_in(store: Store) -> None:
-    """Also keeps kernels in `store`. Those that hold a user's family or function stay in memory only."""
-    _stores[:] = [store]
-
-
-def favour_start_up() -> None:
-    """For a process that does one analysis: kernels that run for a moment are not optimised."""
-    _start_up.set()
-
-
-def start_up_favoured() -> bool:
-    return _start_up.is_set()
+def kernel_for(
+    function: Callable[..., Any], settings: tuple[Hashable, ...], arguments: tuple[Any, ...], effort: Effort
+) -> tuple[Kernel, list[Any]]:
+    """`function(*settings, *arguments)` for these shapes and this thread's device, and the leaves to pass."""
+    leaves, structure = jax.tree.flatten(arguments)
+    shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+    return _kernel(function, settings, structure, shapes, device(), effort), leaves
 
 
 def call(
-    function: Callable[..., Any], settings: tuple[Hashable, ...], *arguments: Any, optimise: bool = True
+    function: Callable[..., Any],
+    settings: tuple[Hashable, ...],
+    *arguments: Any,
+    effort: Effort = Effort.FULL,
 ) -> Any:
-    """`function(*settings, *arguments)`, compiled for the arguments' shapes and this thread's device."""
-    leaves, structure = jax.tree.flatten(arguments)
-    shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-    slot = _slot((function, settings, structure, shapes, device(), optimise))
-    with slot.lock:
-        raise_if_stopped()
-        if slot.kernel is None:
-            options = _CPU_OPTIONS if optimise else _CPU_OPTIONS | _UNOPTIMISED
-            build = partial(_compile, partial(function, *settings), structure, leaves, options)
-            types = [str(jax.typeof(leaf)) for leaf in leaves] if _stores else None
-            name = types and identify(function, settings, structure, types, optimise, jax.enable_x64.value)
-            slot.kernel = _stores[0].fetch(name, build) if name else build()
-    return slot.kernel(*leaves)
+    kernel, leaves = kernel_for(function, settings, arguments, effort)
+    return kernel(*leaves)
 
 
-def _compile(function: Callable[..., Any], structure: Any, leaves: list[Any], options: dict[str, Any]) -> Any:
-    lowered = jax.jit(lambda *leaves: function(*structure.unflatten(leaves))).lower(*leaves)
-    if device().platform != "cpu":
-        return interruptibly(lowered.compile)
+def _compile(lowered: Any, effort: Effort) -> Any:
+    options = options_for(effort) if device().platform == "cpu" else {}
     try:
         return interruptibly(lowered.compile, options)
     except jax.errors.JaxRuntimeError:
-        # Another XLA may not know an option, or may need one of the passes.
-        plain = {name: value for name, value in options.items() if name != "xla_disable_hlo_passes"}
-        return lowered.compile({name: value for name, value in plain.items() if _is_known(name, value)})
-
-
-@cache
-def _is_known(option: str, value: Any) -> bool:
-    """XLA drops options from time to time, and then refuses them."""
-    try:
-        jax.jit(lambda x: x).lower(np.float32(0)).compile({option: value})
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
+        # Another XLA may need one of the passes.
+        if options.pop(PASSES, None) is None:
+            raise
+        return interruptibly(lowered.compile, options)

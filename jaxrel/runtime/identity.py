@@ -1,5 +1,7 @@
 """Names a kernel in words that mean the same in every process, or declines to."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from types import FunctionType
 from typing import Any
@@ -21,6 +23,35 @@ def identify(*values: Any) -> str | None:
         return _words(values)
     except _Nameless:
         return None
+
+
+def identify_program(lowered: Any) -> str | None:
+    """The program's text, with its constants and the form of its results. None if it calls outside code."""
+    text = lowered.as_text()
+    results = identify(lowered.out_tree)
+    return None if results is None or "custom_call" in text else f"{results}\n{text}"
+
+
+def described(function: Any, settings: tuple, structure: PyTreeDef) -> str:
+    """For a person, such as "the signed root for weibull": the job or part, and what has a `name` in it."""
+    held = [*settings, *_held(structure)]
+    job = next((each for each in held if isinstance(each, type) and hasattr(each, "width")), None)
+    part = (job if function.__name__ == "kernel" else None) or next(filter(callable, settings), function)
+    words = re.sub("(?<=[a-z])(?=[A-Z])|_", " ", part.__name__).lower().strip()
+    names = dict.fromkeys(
+        each.name for each in held if hasattr(each, "lasting_name") and hasattr(each, "name")
+    )
+    return f"the {words}" + (f" for {' and '.join(names)}" if names else "")
+
+
+def _held(value: Any) -> Iterator[Any]:
+    if isinstance(value, PyTreeDef):
+        value = [value.node_data(), value.children()]
+    if type(value) in (tuple, list):
+        for each in value:
+            yield from _held(each)
+    else:
+        yield value
 
 
 def _words(value: Any) -> str:

@@ -5,6 +5,7 @@ replication of a study. A lane belongs to a group, and has inputs of its own, su
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol
 
 import jax
@@ -12,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.runtime import compiled, workers
+from jaxrel.runtime.options import Effort
 from jaxrel.runtime.settings import computing
 
 Array = Any
@@ -23,7 +25,7 @@ WIDEST_CHUNK = {"cpu": 256, "gpu": 2048}
 CHUNKS_PER_CALL = {"cpu": 64, "gpu": 16}
 _ELEMENTS_PER_CALL = 1 << 24
 # Up to this many lanes and elements, a call takes far less time than optimising its code would.
-_FEW_LANES, _SMALL_WIDTH = 4, 2048
+_FEW_LANES, SMALL_WIDTH = 4, 2048
 
 
 class Job(Protocol):
@@ -48,28 +50,44 @@ def take(tree: Any, index: Any) -> Any:
     return jax.tree.map(lambda x: x[index], tree)
 
 
-def across(job: Job, lanes: Any, solver: Any = None, widest: int | None = None) -> Any:
+def effort_for(groups: int, elements: int) -> Effort:
+    """For a job with no solver, which works on so many elements in each group."""
+    if groups > 1 or elements > _ELEMENTS_PER_CALL:
+        return Effort.FULL
+    return Effort.LEAST if elements <= 8 * CHUNK_ELEMENTS["cpu"] else Effort.MODEST
+
+
+def across(
+    job: Job, lanes: Any, solver: Any = None, widest: int | None = None, effort: Effort | None = None
+) -> Any:
     """For inputs [group, lane, ...]. A chunk holds lanes of one group, which share its data."""
     groups, count = jax.tree.leaves(lanes)[0].shape[:2]
     chunk = _chunk(job, widest)
     if 4 * count <= chunk and groups > 1:
         flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), lanes)
-        results = each(job, np.repeat(np.arange(groups), count), flat, solver, widest)
+        results = each(job, np.repeat(np.arange(groups), count), flat, solver, widest, effort)
         return jax.tree.map(lambda x: x.reshape(groups, count, *x.shape[1:]), results)
     chunks = -(-count // chunk)
     chunked = jax.tree.map(lambda x: _padded(x, chunks * chunk, 1).reshape(-1, chunk, *x.shape[2:]), lanes)
-    results = _run(job, np.repeat(np.arange(groups), chunks), chunked, solver)
+    results = _run(job, np.repeat(np.arange(groups), chunks), chunked, solver, effort)
     return jax.tree.map(lambda x: x.reshape(groups, chunks * chunk, *x.shape[2:])[:, :count], results)
 
 
-def each(job: Job, groups: np.ndarray, lanes: Any, solver: Any = None, widest: int | None = None) -> Any:
+def each(
+    job: Job,
+    groups: np.ndarray,
+    lanes: Any,
+    solver: Any = None,
+    widest: int | None = None,
+    effort: Effort | None = None,
+) -> Any:
     """For inputs [lane, ...], each lane in the group that `groups` gives."""
     chunk = _chunk(job, widest)
     chunks = -(-len(groups) // chunk)
     group, chunked = jax.tree.map(
         lambda x: _padded(x, chunks * chunk, 0).reshape(chunks, chunk, *x.shape[1:]), (groups, lanes)
     )
-    results = _run(job, group[:, 0] if _groups(job) == 1 else group, chunked, solver)
+    results = _run(job, group[:, 0] if _groups(job) == 1 else group, chunked, solver, effort)
     return jax.tree.map(lambda x: x.reshape(chunks * chunk, *x.shape[2:])[: len(groups)], results)
 
 
@@ -95,7 +113,7 @@ def _padded(x: Array, size: int, axis: int) -> Array:
     return xp.concatenate([x, xp.repeat(x[(slice(None),) * axis + (slice(-1, None),)], missing, axis)], axis)
 
 
-def _run(job: Job, groups: np.ndarray, lanes: Any, solver: Any) -> Any:
+def _run(job: Job, groups: np.ndarray, lanes: Any, solver: Any, effort: Effort | None) -> Any:
     """Every call has the same shapes, and is told how many of its chunks are real: nothing recompiles."""
     chunks = len(groups)
     chunk = groups.shape[1] if lanes is None and groups.ndim > 1 else _lanes_in_chunk(lanes)
@@ -109,15 +127,14 @@ def _run(job: Job, groups: np.ndarray, lanes: Any, solver: Any) -> Any:
     # A few quick chunks are not worth a second thread.
     worth_sharing = chunks * chunk * job.width >= 4 * CHUNK_ELEMENTS[_platform()]
     stride = min(room, -(-chunks // workers.lanes_open())) if worth_sharing else room
-    small = job.width <= _SMALL_WIDTH and (
-        chunk == count == 1 or (chunks * chunk <= _FEW_LANES and compiled.start_up_favoured())
-    )
+    small = job.width <= SMALL_WIDTH and count == 1 and (chunk == 1 or chunks * chunk <= _FEW_LANES)
+    effort = effort or (Effort.LEAST if small else Effort.FULL)
 
     def run(first: int) -> Any:
         real = min(stride, chunks - first)
         inputs = jax.tree.map(lambda x: _padded(x[first : first + real], room, 0), (groups, lanes))
         if xp is np:
-            results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real), optimise=not small)
+            results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real), effort=effort)
             return jax.tree.map(lambda x: np.asarray(x)[:real], results)
         inputs = jax.device_put(inputs, workers.device())
         results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real))
@@ -146,14 +163,20 @@ def kernel(solver: Any, job: Job, groups: Array, lanes: Any, real: Array) -> Any
     def alone(group: Array, lane: Any) -> Any:
         return jax.tree.map(lambda x: x[None], one(group.reshape(()), take(lane, 0)))
 
+    body = alone if chunk == 1 else jax.vmap(one, (None if shared else 0, 0))
+    return first_chunks(body, (groups, lanes), real)
+
+
+def first_chunks(function: Callable[..., Any], inputs: tuple[Any, ...], real: Array) -> Any:
+    """`function` of the first `real` chunks of `inputs` [chunk, ...], and zeros for the rest."""
     # Tracing is the slow part of a first call, so the shapes are read from the one trace that is run.
-    body: Callable[..., Any] = jax.jit(alone if chunk == 1 else jax.vmap(one, (None if shared else 0, 0)))
-    shapes = body.eval_shape(groups[0], take(lanes, 0))  # type: ignore[attr-defined]
+    body = jax.jit(function)
+    shapes = body.eval_shape(*take(inputs, 0))
 
     def advance(index: Array, results: Any) -> Any:
-        return jax.tree.map(
-            lambda old, new: old.at[index].set(new), results, body(*take((groups, lanes), index))
-        )
+        chunk = jax.tree.map(lambda x: jax.lax.dynamic_index_in_dim(x, index, keepdims=False), inputs)
+        update = partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
+        return jax.tree.map(update, results, body(*chunk))
 
-    empty = jax.tree.map(lambda shape: jnp.zeros((len(groups), *shape.shape), shape.dtype), shapes)
+    empty = jax.tree.map(lambda shape: jnp.zeros((len(inputs[0]), *shape.shape), shape.dtype), shapes)
     return jax.lax.fori_loop(0, real, advance, empty)

@@ -1,8 +1,9 @@
 """A progress bar with the time left, on terminals and in notebooks. Logs and pipes get nothing."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import timedelta
 from time import monotonic
 
@@ -10,6 +11,8 @@ Draw = Callable[[float, str], None]
 
 # Each redraw in a notebook is a message to the browser.
 _SECONDS_BETWEEN_DRAWS = 0.2
+# Held by whatever is showing a line that it will erase.
+SCREEN = threading.Lock()
 
 
 @contextmanager
@@ -28,14 +31,29 @@ def progress_bar(done: int, total: int, blocks: int, wanted: bool) -> Iterator[C
             left = timedelta(seconds=round((now - began) * (blocks - finished) / finished))
             draw(done / total, f"{done:,} of {total:,} replications, {left} left")
 
-    canvas = _notebook if _in_notebook() else _terminal if sys.stderr and sys.stderr.isatty() else None
-    with canvas() if canvas and wanted and blocks else nullcontext() as draw:
+    canvas = _notebook if in_notebook() else _terminal if on_terminal() else None
+    with _shown(canvas) if canvas and wanted and blocks else nullcontext() as draw:
         if draw:
             draw(done / total, f"{done:,} of {total:,} replications, compiling")
         yield advance
 
 
-def _in_notebook() -> bool:
+@contextmanager
+def _shown(canvas: Callable[[], AbstractContextManager[Draw]]) -> Iterator[Draw]:
+    mine = SCREEN.acquire(blocking=False)
+    try:
+        with canvas() as draw:
+            yield draw
+    finally:
+        if mine:
+            SCREEN.release()
+
+
+def on_terminal() -> bool:
+    return bool(sys.stderr) and sys.stderr.isatty()
+
+
+def in_notebook() -> bool:
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return hasattr(shell, "kernel")
 

@@ -1,4 +1,4 @@
-"""Compiled kernels on disk, so that a command need neither trace nor compile them twice.
+"""Compiled kernels on disk, so that a later process need neither trace nor compile them twice.
 
 An entry is a pickle of machine code. It is read only from a folder that nobody else can write to.
 """
@@ -8,9 +8,8 @@ import pickle
 import platform
 import stat
 import sys
-from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -24,13 +23,16 @@ from jaxrel.output.atomic import write_atomically
 from jaxrel.runtime.workers import device
 
 MOST_BYTES = 256 << 20
+# Listing the folder takes a while, so it is trimmed each time that this part of it has been written.
+_TRIMS = 16
+_SETTINGS = ("jax_default_prng_impl", "jax_threefry_partitionable", "jax_default_matmul_precision")
 _SUFFIX = ".kernel"
 _CHECKSUM_BYTES = sha256().digest_size
 _WRITABLE_BY_OTHERS = stat.S_IWGRP | stat.S_IWOTH
 
 
 def usual_folder() -> Path | None:
-    """Where the command line keeps kernels, or None if the user has switched that off."""
+    """Where kernels are kept, or None if the user has switched that off."""
     if os.environ.get("JAXREL_NO_CACHE", "0") not in ("", "0"):
         return None
     if chosen := os.environ.get("JAXREL_CACHE_DIR"):
@@ -43,25 +45,47 @@ def usual_folder() -> Path | None:
     return user_cache_path("jaxrel", appauthor=False) / "kernels"
 
 
+def usual_store() -> "DiskStore | None":
+    # With no home folder there is no cache.
+    with suppress(OSError, KeyError, RuntimeError):
+        if (folder := usual_folder()) is not None:
+            return _store_in(folder)
+    return None
+
+
 class DiskStore:
-    """Whatever goes wrong with the folder or an entry, the kernel is compiled as if there were no store."""
+    """Whatever goes wrong with the folder or an entry, it is as if there were no store."""
 
     def __init__(self, folder: Path, most_bytes: int = MOST_BYTES) -> None:
         self.folder, self.most_bytes = folder, most_bytes
+        # What has been written since the folder was last trimmed.
+        self._written = most_bytes
 
-    def fetch(self, description: str, build: Callable[[], Any]) -> Any:
-        if device().platform != "cpu" or self._setting is None:
-            return build()
-        key = sha256(f"{self._setting}\n{device().id}\n{description}".encode()).hexdigest()
-        path = self.folder / f"{key}{_SUFFIX}"
+    def load(self, description: str) -> Any:
+        """The kernel, or None."""
         # Unpickling and XLA can raise nearly anything.
         with suppress(Exception):
-            return _read(path)
-        kernel = build()
+            return _read(self._path(description))
+
+    def keep(self, description: str, kernel: Any) -> None:
         with suppress(Exception):
-            _write(path, kernel)
-            self._trim()
-        return kernel
+            self._written += _write(self._path(description), kernel)
+            if self._written > self.most_bytes // _TRIMS:
+                self._written = 0
+                self._trim()
+
+    def drop(self, description: str) -> None:
+        with suppress(OSError):
+            self._path(description).unlink()
+
+    def _path(self, description: str) -> Path:
+        if self._setting is None:
+            raise PermissionError(self.folder)
+        on = device()
+        chip = on.id, on.device_kind, on.client.platform_version
+        context = [getattr(jax.config, name, None) for name in _SETTINGS]
+        key = sha256(f"{self._setting}\n{chip}\n{context}\n{description}".encode()).hexdigest()
+        return self.folder / f"{key}{_SUFFIX}"
 
     @cached_property
     def _setting(self) -> str | None:
@@ -84,6 +108,9 @@ class DiskStore:
         for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime_ns):
             if (room := room - status.st_size) < 0:
                 path.unlink(missing_ok=True)
+
+
+_store_in = cache(DiskStore)
 
 
 def _is_private(status: os.stat_result) -> bool:
@@ -135,8 +162,11 @@ def _read(path: Path) -> Any:
     return kernel
 
 
-def _write(path: Path, kernel: Any) -> None:
+def _write(path: Path, kernel: Any) -> int:
+    """Returns the bytes written."""
     content = pickle.dumps(serialize(kernel))
-    # JAX links LAPACK while it lowers a call to it. Loaded without that step, the kernel would crash.
-    if b"lapack_" not in content:
-        write_atomically(path, _checksum(path, content) + content, durable=False, mode=0o600)
+    # JAX links LAPACK and its kin while it lowers a call to them. Without that step, the kernel would crash.
+    if any(library in content for library in (b"lapack_", b"solver_")):
+        return 0
+    write_atomically(path, _checksum(path, content) + content, durable=False, mode=0o600)
+    return len(content)

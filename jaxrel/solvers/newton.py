@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 
 from jaxrel.numerics.calculus import Local
+from jaxrel.numerics.driving import module_of, while_loop
 from jaxrel.numerics.linalg import descent
 from jaxrel.numerics.pytree import Array
 from jaxrel.solvers.solution import Solution, Status
@@ -36,38 +36,40 @@ FAR = 8.0
 CERTAIN = 1e-8
 
 
-def _length(vector: Array) -> Array:
-    return jnp.max(jnp.abs(vector), initial=0.0)
+def length_of(vector: Array) -> Array:
+    return abs(vector).max(0, initial=0.0)
 
 
 def quick(evaluate: Callable[[Array], Local], start: Array, last_step: float = QUICK_STEP) -> Solution:
     """A few bounded steps with no line search."""
+    xp = module_of(start)
 
     def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
         here = evaluate(state[0])
         move = descent(here.gradient, here.hessian, 1.0)
-        done = move.newton & (_length(move.step) < last_step) & (move.gain < QUICK_GAIN)
+        done = move.newton & (length_of(move.step) < last_step) & (move.gain < QUICK_GAIN)
         # Where the Hessian is indefinite, whole steps swing a location to and fro while its spread shrinks.
-        step = jnp.where(move.newton, move.step, move.step / 2)
+        step = xp.where(move.newton, move.step, move.step / 2)
         return here.theta + step, here.value - move.gain / 2, here.hessian, done, state[4] + 1
 
-    theta, value, hessian, done, _ = jax.lax.while_loop(
+    zero = xp.zeros(start.shape[1:])
+    theta, value, hessian, done, _ = while_loop(
         lambda state: ~state[3] & (state[4] < QUICK_STEPS),
         advance,
-        (start, jnp.asarray(0.0), jnp.eye(start.shape[0]), jnp.asarray(False), jnp.asarray(0)),
+        (start, zero, xp.zeros((len(start), *start.shape)), zero > 0, zero.astype(int)),
     )
-    status = jnp.where(done, Status.CONVERGED, Status.NOT_CONVERGED).astype(jnp.int8)
-    return Solution(theta, value, hessian, status, jnp.stack([theta, theta]))
+    status = xp.where(done, Status.CONVERGED, Status.NOT_CONVERGED).astype(np.int8)
+    return Solution(theta, value, hessian, status, xp.stack([theta, theta]))
 
 
 def without_value(evaluate: Callable[[Array], Local]) -> Callable[[Array], Local]:
     """`quick` steers by derivatives alone, so a caller that ignores the value need not pay for it."""
-    return lambda theta: evaluate(theta)._replace(value=jnp.asarray(0.0))
+    return lambda theta: evaluate(theta)._replace(value=np.float64(0))
 
 
 class _Search(NamedTuple):
-    best: Local
     trial: Array
+    best: Local
     # The trial is a Newton step short enough to accept on trust.
     trusted: Array
     radius: Array
@@ -82,58 +84,54 @@ class _Search(NamedTuple):
 
 def careful(evaluate: Callable[[Array], Local], start: Array) -> Solution:
     """A trust region that follows the objective down until it stops, and says how it stopped."""
+    xp = module_of(start)
 
     def advance(search: _Search) -> _Search:
         new, old = evaluate(search.trial), search.best
-        finite = jnp.isfinite(new.value + jnp.sum(new.gradient) + jnp.sum(new.hessian))
-        lower = new.value <= old.value + VALUE_ROUNDING * (1 + jnp.abs(old.value))
+        finite = xp.isfinite(new.value + new.gradient.sum(0) + new.hessian.sum((0, 1)))
+        lower = new.value <= old.value + VALUE_ROUNDING * (1 + abs(old.value))
         accepted = finite & (lower | search.trusted)
-        best = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), new, old)
+        best = Local(*(xp.where(accepted, *pair) for pair in zip(new, old, strict=True)))
 
         # The further the path has come, the longer its strides may be.
-        widest = jnp.maximum(USUAL_RADIUS, _length(best.theta - start) / 2)
-        shrunk = jnp.minimum(search.radius, _length(search.trial - old.theta)) / 4
-        radius = jnp.where(accepted, jnp.minimum(2 * search.radius, widest), shrunk)
+        widest = xp.maximum(USUAL_RADIUS, length_of(best.theta - start) / 2)
+        shrunk = xp.minimum(search.radius, length_of(search.trial - old.theta)) / 4
+        radius = xp.where(accepted, xp.minimum(2 * search.radius, widest), shrunk)
         move = descent(best.gradient, best.hessian, radius)
-        length, gain = _length(move.step), move.gain / (1 + jnp.abs(best.value))
+        length, gain = length_of(move.step), move.gain / (1 + abs(best.value))
         calm = move.newton & (length < CALM_STEP) & (gain < FLAT_GAIN)
         flat = ~calm & (gain < FLAT_GAIN)
-        marks = jnp.concatenate([best.theta[None], search.marks[:2]])
+        marks = xp.concatenate([best.theta[None], search.marks[:2]])
+        marked = (search.steps == 0) | (length_of(best.theta - search.marks[0]) >= 1)
         return _Search(
+            best.theta + move.step * xp.minimum(1, USUAL_RADIUS * radius / length),
             best,
-            best.theta + move.step * jnp.minimum(1, USUAL_RADIUS * radius / length),
             move.newton & (length < SHORT_STEP) & (move.gain < SHORT_GAIN),
             radius,
             gain,
-            jnp.where(calm, search.calm + 1, 0),
-            jnp.where(calm | flat, search.flat + flat, 0),
+            calm * (search.calm + 1),
+            (calm | flat) * (search.flat + flat),
             search.steps + 1,
-            jnp.where(
-                (search.steps == 0) | (_length(best.theta - search.marks[0]) >= 1), marks, search.marks
-            ),
+            xp.where(marked, marks, search.marks),
         )
 
     def searching(search: _Search) -> Array:
         unsettled = (search.calm < CALM_RUN) & (search.flat < FLAT_RUN)
         return unsettled & (search.radius > LEAST_RADIUS) & (search.steps < CAREFUL_STEPS)
 
-    size, zero = start.shape[0], jnp.asarray(0)
-    nothing = Local(start, jnp.asarray(jnp.inf), jnp.zeros(size), jnp.zeros((size, size)))
-    first = _Search(
-        nothing, start, zero > 0, jnp.asarray(0.5), jnp.asarray(1.0), zero, zero, zero, jnp.stack(3 * [start])
-    )
-    end = jax.lax.while_loop(searching, advance, first)
+    zero, none = xp.zeros(start.shape[1:]), xp.zeros(start.shape[1:], int)
+    nothing = Local(start, zero + np.inf, xp.zeros(start.shape), xp.zeros((len(start), *start.shape)))
+    first = _Search(start, nothing, none > 0, zero + 0.5, zero + 1, none, none, none, xp.stack(3 * [start]))
+    end = while_loop(searching, advance, first)
     return Solution(end.best.theta, end.best.value, end.best.hessian, _verdict(end, start), end.marks[1:])
 
 
 def _verdict(end: _Search, start: Array) -> Array:
-    flat = end.flat >= FLAT_RUN
+    xp, flat = module_of(start), end.flat >= FLAT_RUN
     # Short steps that never get shorter are the gradient's own rounding error at a finite optimum.
     converged = (end.calm >= CALM_RUN) | (flat & end.trusted)
-    ridge = flat & (start.shape[0] > 1) & ((end.gain < RIDGE_GAIN) | (jnp.abs(end.best.value) < CERTAIN))
-    escaped = flat | (_length(end.best.theta - start) > FAR)
-    return jnp.select(
-        [~jnp.isfinite(end.best.value), converged, ridge, escaped],
-        [Status.NOT_CONVERGED, Status.CONVERGED, Status.NOT_UNIQUE, Status.NO_OPTIMUM],
-        Status.NOT_CONVERGED,
-    ).astype(jnp.int8)
+    ridge = flat & (len(start) > 1) & ((end.gain < RIDGE_GAIN) | (abs(end.best.value) < CERTAIN))
+    escaped = flat | (length_of(end.best.theta - start) > FAR)
+    status = xp.where(ridge, Status.NOT_UNIQUE, xp.where(escaped, Status.NO_OPTIMUM, Status.NOT_CONVERGED))
+    status = xp.where(converged, Status.CONVERGED, status)
+    return xp.where(xp.isfinite(end.best.value), status, Status.NOT_CONVERGED).astype(np.int8)

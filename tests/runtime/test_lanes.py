@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import jaxrel as jr
-from jaxrel.fitting import matching
+from jaxrel.fitting import matching, passes
 from jaxrel.runtime import compiled, lanes, workers
 
 METHODS = ["wald", "profile", "calibrated", "percentile", "bca", "student", "normal", "jackknife"]
@@ -60,14 +60,16 @@ def test_the_gpu_path_keeps_resamples_in_jax_and_agrees(monkeypatch):
 
 
 def test_every_kind_of_kernel_lowers_for_cuda(monkeypatch):
-    calls, call = {}, compiled.call
+    calls, kernel_for = {}, compiled.kernel_for
 
-    def record(function, settings, job, *arguments, **options):
+    def record(function, settings, arguments, effort):
+        job = arguments[0]
         source = type(getattr(job, "source", None)).__name__
-        calls[type(job).__name__, source, settings] = partial(function, *settings), (job, *arguments)
-        return call(function, settings, job, *arguments, **options)
+        calls[type(job).__name__, source, settings] = partial(function, *settings), arguments
+        return kernel_for(function, settings, arguments, effort)
 
-    monkeypatch.setattr(compiled, "call", record)
+    monkeypatch.setattr(compiled, "kernel_for", record)
+    monkeypatch.setattr(passes, "_on_host", lambda *_: False)
     fit = exponential_fit(20)
     limits(fit)
     limits(fit, ["percentile"], resampling="cases")

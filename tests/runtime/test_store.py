@@ -16,14 +16,13 @@ from jaxrel.runtime.store import DiskStore, usual_folder
 
 def compiles(folder, name="double", **options):
     """Whether a new store had to compile. Its answer must be right either way."""
-    built = []
-
-    def build():
-        built.append(jax.jit(lambda x: 2 * x).lower(np.float32(0)).compile())
-        return built[0]
-
-    assert DiskStore(folder, **options).fetch(name, build)(np.float32(21)) == 42
-    return bool(built)
+    store = DiskStore(folder, **options)
+    kernel = kept = store.load(name)
+    if kept is None:
+        kernel = jax.jit(lambda x: 2 * x).lower(np.float32(0)).compile()
+        store.keep(name, kernel)
+    assert kernel(np.float32(21)) == 42
+    return kept is None
 
 
 def test_a_kernel_is_kept_privately_and_for_its_own_flags(tmp_path, monkeypatch):

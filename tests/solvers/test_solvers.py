@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from jaxrel.numerics.calculus import Local
+from jaxrel.numerics.calculus import Local, with_derivatives
 from jaxrel.solvers.constrained import constrained
 from jaxrel.solvers.newton import QUICK_STEP_FOR_HESSIAN, careful, quick
 from jaxrel.solvers.rescue import rescue
@@ -55,6 +55,6 @@ def test_the_status_names_the_ending(f, status):
 
 def test_the_nearest_point_of_a_circle():
     distance = local(lambda x: jnp.sum((x - jnp.array([3.0, 4.0])) ** 2))
-    on_circle = constrained(distance, lambda x: jnp.log(x @ x), 0.0, jnp.eye(2))
+    on_circle = constrained(distance, with_derivatives(lambda x: jnp.log(x @ x)), 0.0, jnp.eye(2))
     found = jax.jit(lambda x: careful(on_circle, x))(jnp.array([5.0, -1.0]))
     assert found.status == Status.CONVERGED and np.asarray(found.theta) == approx([0.6, 0.8], rel=1e-10)

@@ -1,0 +1,100 @@
+"""The heavy parts of jobs. Traced, each is plain JAX; on the host, each is a kernel that all jobs share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+
+from jaxrel.estimators.criterion import Criterion
+from jaxrel.estimators.objective import Objective, objective
+from jaxrel.fitting.sources import Source
+from jaxrel.model.parameters import ThetaMap
+from jaxrel.model.rows import Data, Rows, widened
+from jaxrel.numerics.calculus import Local, Smooth, with_derivatives
+from jaxrel.numerics.driving import on_host
+from jaxrel.numerics.linalg import MOST_UNROLLED
+from jaxrel.numerics.pytree import Array, pytree
+from jaxrel.quantities.target import Function
+from jaxrel.runtime import stepwise
+from jaxrel.runtime.lanes import across, per_group
+from jaxrel.runtime.options import Effort
+from jaxrel.runtime.stepwise import PIECE
+
+# Samples of up to this many rows take no time to speak of, so they share one size.
+SMALL = 128
+# Three shape and scale parameters can take several starts and hundreds of steps, so padding does cost.
+_SMALL_IF_FLEXIBLE = 32
+# Past this many rows in all resamples, compiling a whole job is repaid.
+_MOST_ELEMENTS = 1 << 22
+
+
+def small_size(criterion: Criterion) -> int:
+    return SMALL if len(criterion.theta_map.family.params) < 3 else _SMALL_IF_FLEXIBLE
+
+
+def few_resamples(criteria: Sequence[Criterion], width: int, lanes: int) -> bool:
+    """Whether the host can refit these, and will be done before the whole job would have compiled."""
+    plain = all(each.estimator == "ml" and each.theta_map.size <= MOST_UNROLLED for each in criteria)
+    return plain and width <= 8 * SMALL and lanes * width <= _MOST_ELEMENTS
+
+
+def objective_of(criterion: Criterion, rows: Rows) -> Objective:
+    """On the host, the rows are one sample's, or [lane, row] as `drawn` gives them."""
+    if not on_host(rows.count):
+        return objective(criterion, rows)
+    # Only the ranks and the estimator shape a likelihood.
+    criterion, rows = replace(criterion, strata=1), rows._replace(stratum=None)
+    if rows.count.ndim == 1:
+        rows = jax.tree.map(
+            lambda x: x[0], widened(jax.tree.map(lambda x: x[None], rows), small_size(criterion))
+        )
+        part = stepwise.one_by_one(_objective, (criterion, rows), len(rows.count))
+    else:
+        lanes, size = rows.count.shape
+        rows = widened(rows, size + -size % PIECE)
+        pieces = jax.tree.map(lambda x: x.reshape(lanes, -1, PIECE, *x.shape[2:]), rows)
+        part = stepwise.side_by_side(_objective, (criterion,), PIECE, pieces)
+    return lambda theta: Local(theta, *part(theta))
+
+
+def _objective(criterion: Criterion, rows: Rows) -> Any:
+    evaluate = objective(criterion, rows)
+    return lambda theta: tuple(evaluate(theta)[1:])
+
+
+def quantity_of(function: Function, theta_maps: Sequence[ThetaMap], many: bool = False) -> Smooth:
+    """On its link scale. `many` says that the host will ask for many lanes at a time."""
+    if stepwise.is_traced((function, theta_maps)):
+        return with_derivatives(function.of_theta(theta_maps, linked=True))
+    bind = stepwise.side_by_side if many else stepwise.one_by_one
+    part = bind(_quantity, (function, tuple(theta_maps)), function.width)
+    return lambda theta, hessian=True: Local(theta, *part(theta))
+
+
+def _quantity(function: Function, theta_maps: Sequence[ThetaMap]) -> Any:
+    local = with_derivatives(function.of_theta(theta_maps, linked=True))
+    return lambda theta: tuple(local(theta)[1:])
+
+
+@pytree
+class Draw:
+    """A lane is a resample's number."""
+
+    criterion: Criterion
+    source: Source
+
+    @property
+    def width(self) -> int:
+        return self.source.width
+
+    def __call__(self, index: Array, solver: None) -> Rows:
+        return self.source.draw(self.criterion, index).rows
+
+
+def drawn(source: Source, criterion: Criterion, index: Array) -> Data:
+    """On the host, rows [lane, row] for an index [lane]."""
+    if not on_host(index):
+        return source.draw(criterion, index)
+    rows = across(per_group(Draw(criterion, source), 1), index[None], effort=Effort.MODEST)
+    return Data(jax.tree.map(lambda x: x[0], rows))
