@@ -87,6 +87,8 @@ def fit(
     family, bound, rows, largest = _prepared(family, sample, formula)
     if bound is not None and not is_traced(rows.design):
         check_identifies(bound, rows.design)
+    if bound is not None and fixed:
+        fixed = {k if k in family.params else bound.column_named(k) or k: v for k, v in fixed.items()}
     columns, design = None if bound is None else bound.columns, rows.design
     theta_map = ThetaMap.of(
         family, fixed or {}, columns, jax.lax.stop_gradient(design) if is_traced(design) else design
@@ -172,7 +174,7 @@ def _prepared(
     family, sample = resolve(family), Sample(data) if isinstance(data, jax.Array) else as_sample(data)
     if not is_traced(*jax.tree.leaves(sample.with_plan(None))):
         check_support(sample, family)
-    bound = _bound(family, formula, sample.covariates)
+    bound = _bound(family, formula, sample.covariates, sample.reading.headers if sample.reading else ())
     rows = rows_of(sample, family, None if bound is None else bound.matrix(sample.covariates, len(sample)))
     if rows.set_size is None or not family.discrete:
         return family, bound, rows, 1
@@ -182,10 +184,13 @@ def _prepared(
     return family, bound, rows._replace(count=count), LARGEST_TRACED_SET
 
 
-def _bound(family: Family, formula: str | Formula | None, covariates: Mapping[str, Array]) -> Formula | None:
+def _bound(
+    family: Family, formula: str | Formula | None, covariates: Mapping[str, Array], headers: Any = ()
+) -> Formula | None:
     if formula is not None:
         check_takes_formula(family)
-    return Formula.bind(formula, covariates) if isinstance(formula, str) else formula
+    bound = Formula.bind(formula, covariates, headers) if isinstance(formula, str) else formula
+    return bound and bound.beside(family)
 
 
 def _require_x64() -> None:

@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from jaxrel import plans
+from jaxrel.analysis.comparable import check_comparable, check_one_measure, fits_in
 from jaxrel.analysis.fit import Fit, fit
 from jaxrel.analysis.fleet import BAD_DATA, CONVERGED, NO_MAXIMUM, NOT_CONVERGED
-from jaxrel.errors import ConvergenceError, DataError, JaxrelError, NoMaximumError
+from jaxrel.errors import ConvergenceError, DataError, JaxrelError, NoMaximumError, warn
 from jaxrel.families import FAMILIES, resolve
 from jaxrel.families.family import Family
+from jaxrel.fitting.binding import bound_to, text_of, variables_in
 from jaxrel.fitting.problem import theta_map_for
 from jaxrel.model.formula import Formula
+from jaxrel.options import checks_options
 from jaxrel.reading.reader import as_sample
 from jaxrel.runtime.workers import spread
 from jaxrel.sample.known_plan import known_plan
@@ -26,9 +29,12 @@ USUAL = {
     "counts": ("negative-binomial", "discrete-weibull", "poisson", "geometric", "poisson-ailamujia"),
 }
 COLUMNS = ("family", "loglik", "parameters", "aic", "aicc", "bic", "delta", "status", "reason")
+# From this mean on, under one Poisson count in a hundred is 0.
+_RARE_ZERO = 5
 _STATUS = {NoMaximumError: NO_MAXIMUM, ConvergenceError: NOT_CONVERGED}
 
 
+@checks_options
 def compare(
     data: Any, families: Any = None, formula: str | Formula | None = None, plan: plans.Plan | None = None
 ) -> pd.DataFrame:
@@ -36,9 +42,15 @@ def compare(
 
     `families` is a list of names or families, or one of "all", "continuous" and "counts". By default they
     suit the data. A family that cannot be fitted comes last, with its `status` and `reason`.
+
+    `data` may instead be a list or a dict of fits to the same data. Their rows also have `fit`, which is the
+    place or the key, and `formula`.
     """
-    rows = [_row(family, found) for family, found in ranked_fits(data, families, formula, plan)]
-    table = pd.DataFrame(rows, columns=COLUMNS).astype({"parameters": "Int64"})
+    ranked = ranked_fits(data, families, formula, plan)
+    table = pd.DataFrame([_row(*each) for each in ranked], columns=COLUMNS).astype({"parameters": "Int64"})
+    if fits := fits_in(data):
+        keys = sorted(fits, key=lambda key: fits[key].aic)
+        table = table.assign(fit=keys, formula=[text_of(fits[key].formula) or "" for key in keys])
     return table.assign(delta=table["aic"] - table["aic"].min())
 
 
@@ -46,16 +58,22 @@ def ranked_fits(
     data: Any, families: Any = None, formula: str | Formula | None = None, plan: plans.Plan | None = None
 ) -> list[tuple[Family, Fit | JaxrelError]]:
     """Each family with its fit, or with the error that took the fit's place, in the order of `compare`."""
-    if formula is not None and not isinstance(formula, str | Formula):
-        raise DataError(f'A formula is text, such as "log(voltage)", not {formula!r:.60}.')
-    text = formula.text if isinstance(formula, Formula) else formula
-    sample = as_sample(data, covariates=() if text is None else Formula.variables_of(text))
+    if fits_in(families):
+        raise DataError("Give the fits as one list: jr.compare([first, second]).")
+    if fits := fits_in(data):
+        if not (families is None and formula is None and plan is None):
+            raise DataError("Fits are ranked as they stand, so they take no families, formula or plan.")
+        check_comparable(fits)
+        return [(each.family, each) for each in sorted(fits.values(), key=lambda each: each.aic)]
+    sample = as_sample(data, covariates=variables_in(formula))
     chosen = _chosen(sample, families)
+    if families is None or (isinstance(families, str) and families.strip().lower() == "all"):
+        _warn_of_zero(sample)
     # A fault in the formula or the plan is no family's own.
-    bound = Formula.bind(formula, sample.covariates) if isinstance(formula, str) else formula
+    bound = bound_to(formula, sample, chosen[0])
     if bound is not None:
         design = bound.matrix(sample.covariates, len(sample))
-        theta_map_for(resolve("normal"), {}, bound, design[sample.count > 0])
+        theta_map_for(resolve("exponential"), {}, bound, design[sample.count > 0])
     known_plan(sample, chosen[0], bound, plan)
 
     def attempt(family: Family) -> tuple[Family, Fit | JaxrelError]:
@@ -81,12 +99,7 @@ def _chosen(sample: Sample, families: Any) -> list[Family]:
     listed = [family for each in (families if several else [families]) for family in _named(sample, each)]
     if not (chosen := list(dict.fromkeys(listed))):
         raise DataError("Name at least one family to compare.")
-    counts, others = ([f.name for f in chosen if f.discrete == kind] for kind in (True, False))
-    if counts and others and "failed" in sample.kinds:
-        raise DataError(
-            f"{counts[0]} gives a value a probability and {others[0]} gives it a density, so their "
-            'likelihoods cannot be ranked together. Compare "counts" and "continuous" families apart.'
-        )
+    check_one_measure(chosen, sample)
     return chosen
 
 
@@ -96,6 +109,23 @@ def _named(sample: Sample, name: Any) -> list[Family]:
         return [resolve(name)]
     discrete = word == "counts" or (word == "all" and _support(sample) == "counts")
     return [family for family in FAMILIES.values() if family.discrete == discrete]
+
+
+def _warn_of_zero(sample: Sample) -> None:
+    """Among what look like lives, a zero is more likely a slip or a unit dead on arrival than a count."""
+    held = sample.count > 0
+    zeros = held & (sample.upper == 0)
+    if not zeros.any() or (sample.time[held] < 0).any():
+        return
+    counts = _support(sample) == "counts"
+    if counts and np.average(sample.time, weights=sample.count) < _RARE_ZERO and not sample.censored:
+        return
+    warn(
+        f"{sample.place(int(zeros.argmax()))}: a value of 0 rules out the Weibull and the other families of "
+        f"positive lives, which are {'not ranked: only families of counts are' if counts else 'not ranked'}. "
+        "If these are lives, correct or drop such rows, or give each as a failure before the first reading, "
+        'with jr.Sample.intervals. If not, name the families, as in families="counts" or ["normal"].'
+    )
 
 
 def _support(sample: Sample) -> str:

@@ -18,6 +18,7 @@ from jaxrel.model.formula import Formula
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.quantities.life import Condition
 from jaxrel.quantities.names import bind_all
+from jaxrel.quantities.ratios import check_ratio
 from jaxrel.quantities.target import Target
 from jaxrel.runtime.lanes import per_group, take
 from jaxrel.sample.sample import Sample
@@ -165,4 +166,7 @@ class Estimates:
         )
 
     def _targets(self, quantities: Any, at: Condition | None = None) -> list[Target]:
-        return bind_all(quantities, self._theta_map, self.formula, at)
+        targets = bind_all(quantities, self._theta_map, self.formula, at)
+        for target in targets:
+            check_ratio(target, self.family, lambda median: results.estimates([self._fitted], median).value)
+        return targets

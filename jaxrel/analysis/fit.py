@@ -13,13 +13,14 @@ from jaxrel.analysis import results
 from jaxrel.analysis.coverage import check_coverage
 from jaxrel.analysis.diagnosis import failure
 from jaxrel.analysis.estimates import Estimates
+from jaxrel.analysis.levels import level_without_failures
 from jaxrel.analysis.report import fit_report
 from jaxrel.analysis.results import Bootstrap, Interval
 from jaxrel.analysis.saving import save
-from jaxrel.errors import DataError
 from jaxrel.estimators.criterion import DISTANCES
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
+from jaxrel.fitting.binding import bound_to, variables_in
 from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.measuring import measure_across
 from jaxrel.fitting.problem import checked_values, criterion_for, estimator_named, theta_map_for
@@ -31,7 +32,7 @@ from jaxrel.intervals.request import Request
 from jaxrel.model.formula import Formula
 from jaxrel.options import checks_options, passes_options_to
 from jaxrel.quantities.life import Condition, design_at
-from jaxrel.quantities.names import as_quantity, is_list, one_quantity
+from jaxrel.quantities.names import as_quantity, is_list, one_quantity, parameter
 from jaxrel.quantities.target import Target
 from jaxrel.reading.reader import as_sample
 from jaxrel.runtime.lanes import per_group, take
@@ -61,12 +62,9 @@ def fit(
     0.333333
     """
     family, estimator = resolve(family), estimator_named(estimator)
-    if formula is not None and not isinstance(formula, str | Formula):
-        raise DataError(f'A formula is text, such as "log(voltage)", not {formula!r:.60}.')
-    text = formula.text if isinstance(formula, Formula) else formula
-    sample = as_sample(data, covariates=() if text is None else Formula.variables_of(text))
+    sample = as_sample(data, covariates=variables_in(formula))
     check_support(sample, family)
-    bound = Formula.bind(formula, sample.covariates) if isinstance(formula, str) else formula
+    bound = bound_to(formula, sample, family)
     values = checked_values(family, bound, fixed)
     plan = known_plan(sample, family, bound, plan)
     design = None if bound is None else bound.matrix(sample.covariates, len(sample))
@@ -79,6 +77,8 @@ def fit(
     fitted = FittedSample.fit(per_group(criterion, 1), tidied, simulator_for(sample, family, bound, plan))
     theta, status, iterates, *_ = take(fitted.estimate, 0)
     if status != Status.CONVERGED:
+        if barren := level_without_failures(sample, bound, theta_map.estimated):
+            raise barren
         path = None if iterates is None else np.stack([theta, iterates[0]])
         raise failure(sample, take(fitted.criterion.theta_map, 0), estimator, status, path)
     return Fit(sample, family, estimator, bound, values, ties, plan, fitted)
@@ -143,7 +143,7 @@ class Fit(Estimates):
                     target.name: np.asarray(
                         measure_across(target, resampler.theta_maps, [found], False).value[0]
                     )
-                    for target in self._targets(list(self.params))
+                    for target in self._targets(map(parameter, self.params))
                 }
         bootstrap = Bootstrap(pd.DataFrame(columns), np.asarray(found.status[0]), resampler.kinds[0])
         results.warn_of_failed(int(np.count_nonzero(bootstrap.status > Status.NO_OPTIMUM)), resamples)

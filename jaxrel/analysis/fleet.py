@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrel.analysis.diagnosis import failure
-from jaxrel.errors import ConvergenceError, DataError
+from jaxrel.analysis.levels import level_without_failures
+from jaxrel.errors import ConvergenceError, warn
 from jaxrel.estimators.criterion import DISTANCES, Criterion
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
+from jaxrel.fitting.binding import bound_to, text_of, variables_in
 from jaxrel.fitting.evaluating import log_likelihood
 from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.measuring import measure
@@ -32,6 +34,7 @@ from jaxrel.sample.tidy import rows_of, tidy
 from jaxrel.solvers.solution import Status
 
 CONVERGED, NO_MAXIMUM, NOT_CONVERGED, BAD_DATA = "converged", "no maximum", "not converged", "bad data"
+_OWN_COLUMNS = ("units", "failures", "loglik", "status", "reason")
 # A column that earlier ones reproduce to this share of its size is not identified.
 _COLLINEAR = 1e-11
 
@@ -54,16 +57,17 @@ def fit_many(
     "no maximum", "not converged" or "bad data", and a `reason`.
     """
     family, estimator = resolve(family), estimator_named(estimator)
-    if formula is not None and not isinstance(formula, str | Formula):
-        raise DataError(f'A formula is text, such as "log(voltage)", not {formula!r:.60}.')
-    text = formula.text if isinstance(formula, Formula) else formula
-    groups = read_groups(table, by, () if text is None else Formula.variables_of(text), roles)
+    text = text_of(formula)
+    groups = read_groups(table, by, variables_in(formula), roles)
     check_support(groups.sample, family, groups.faults.add)
     if text is not None:
         screen_covariates(groups.sample, text, groups.faults)
     _screen_estimator(groups, family, estimator)
     sample = groups.sample.take(groups.faults.stand_ins) if groups.faults.code.any() else groups.sample
-    bound = Formula.bind(formula, sample.covariates) if isinstance(formula, str) else formula
+    bound = bound_to(formula, sample, family)
+    if bound is not None:
+        errors = [f"{name}_se" for name in (*bound.columns, *family.params)]
+        bound = bound.beside(family, [*_OWN_COLUMNS, *errors])
     values = checked_values(family, bound, fixed)
     design = None if bound is None else bound.matrix(sample.covariates, len(sample))
     theta_map = theta_map_for(family, values, bound, None if design is None else design[sample.count > 0])
@@ -76,11 +80,14 @@ def fit_many(
     criterion = replace(criterion, largest_set=1 if rows.set_size is None else int(rows.set_size.max()))
     targets = [] if quantities is None else bind_all(quantities, theta_map, bound)
     targets = [target for target in targets if target.name not in theta_map.domains]
-    fleet = _Fleet(replace(groups, sample=sample), rows, criterion, targets)
+    fleet = _Fleet(replace(groups, sample=sample), rows, criterion, targets, bound)
     fleet.set_aside(hopeless_without_failures=estimator != "ml" or not values)
     usable = np.flatnonzero(fleet.status == CONVERGED)
     for members in size_classes(fleet.size[usable]):
         fleet.fit(usable[members])
+    for target in targets:
+        if blank := np.count_nonzero(np.isnan(fleet.numbers[target.name]) & (fleet.status == CONVERGED)):
+            warn(f"{target.name} has no value in {blank:,} of the fitted groups. Fit one alone to see why.")
     return fleet.table()
 
 
@@ -111,7 +118,10 @@ def _screen_estimator(groups: Groups, family: Family, estimator: str) -> None:
 class _Fleet:
     """The columns of the result, filled in as groups are set aside or fitted."""
 
-    def __init__(self, groups: Groups, rows: Rows, criterion: Criterion, targets: list[Target]) -> None:
+    def __init__(
+        self, groups: Groups, rows: Rows, criterion: Criterion, targets: list[Target], formula: Formula | None
+    ) -> None:
+        self.formula = formula
         self.groups, self.rows, self.criterion, self.targets = groups, rows, criterion, targets
         sample, count = groups.sample, len(groups.labels)
         self.order = np.argsort(groups.group, kind="stable")
@@ -162,7 +172,10 @@ class _Fleet:
             theta, status, iterates, *_ = take(fitted.estimate, lane)
             path = None if iterates is None else np.stack([theta, iterates[0]])
             theta_map = take(fitted.criterion.theta_map, lane)
-            error = failure(self._sample(members[lane]), theta_map, criterion.estimator, status, path)
+            sample = self._sample(members[lane])
+            error = level_without_failures(sample, self.formula, theta_map.estimated) or failure(
+                sample, theta_map, criterion.estimator, status, path
+            )
             stalled = isinstance(error, ConvergenceError)
             self._refuse(members[lane], NOT_CONVERGED if stalled else NO_MAXIMUM, str(error))
 

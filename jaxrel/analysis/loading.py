@@ -11,7 +11,7 @@ from typing import Any
 from jaxrel import plans
 from jaxrel.analysis.fit import Fit, fit
 from jaxrel.analysis.saving import FORMAT, VERSION, Results, outline
-from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumError
+from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumError, warn
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
 from jaxrel.model.formula import Formula
@@ -43,6 +43,11 @@ def load(path: str | PathLike[str], family: str | Family | None = None) -> Fit:
     except (AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise DataError(f"Cannot load {path}: the file is damaged ({cause}).") from None
+    for advice, _ in loaded.formula.doubts(loaded.sample.covariates)[:1] if loaded.formula else ():
+        warn(
+            f"{path} opens as it was fitted, with the parameters {', '.join(loaded.params)}. "
+            f"That may not be what its formula meant: {advice}."
+        )
     if difference := _difference(saved, loaded):
         if not document["family"]["built_in"]:
             raise DataError(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxrel.analysis.estimates import Estimates
 from jaxrel.errors import ConvergenceError
+from jaxrel.model.formula import Formula
 from jaxrel.output.page import DIGITS, Block, Report, Table, number
 from jaxrel.sample.sample import Sample
 from jaxrel.truth.pair import SIDES, Pair
@@ -96,7 +97,23 @@ def _model(fit: Estimates, title: str = "Model") -> list[str]:
             fit.family.params[scale].name
         ]
         lines.append(f"Formula: {'-' * (fit.family.direction < 0)}{link.format(scale)} ~ {fit.formula.text}")
+        lines += _codings(fit.formula)
     return [*lines, "Plan: not known." if fit.plan is None else f"Plan: {fit.plan!r}."]
+
+
+def _codings(formula: Formula) -> list[str]:
+    """What the names of the coefficients do not show."""
+    lines = [f"I({name}) is the coefficient of the covariate {name}." for name in sorted(formula.taken)]
+    for factor in formula.factors:
+        if len(factor.levels) > 1 and any(f"{factor.name}[T." in column for column in formula.columns):
+            other = next(level for level in factor.levels if level != factor.reference)
+            covariate = factor.expression.text
+            covariate = covariate.strip("`") if covariate.strip("`").isidentifier() else covariate
+            lines.append(
+                f"Reference level of {covariate}: {factor.reference}. "
+                f"To choose another, write C({covariate}, Treatment({other!r}))."
+            )
+    return lines
 
 
 def _likelihood(fit: Estimates) -> str:

@@ -15,6 +15,7 @@ from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumE
 from jaxrel.families import resolve
 from jaxrel.output.page import Report, table_of
 from jaxrel.quantities.life import Quantity, design_at
+from jaxrel.quantities.names import parameter
 
 
 def fit_file(options: Namespace) -> Outcome:
@@ -77,7 +78,7 @@ def _intervals(
     if not asked and not parameters:
         return pd.DataFrame()
     try:
-        return fitted.intervals([*asked, *parameters], methods, **request)
+        return fitted.intervals([*asked, *map(parameter, parameters)], methods, **request)
     except ConvergenceError as error:
         table = fitted.intervals(asked, methods, **request) if asked else pd.DataFrame()
         warnings.warn(f"The parameters are shown without limits. {error}", JaxrelWarning, stacklevel=1)

@@ -14,8 +14,8 @@ from jaxrel.cli import inputs
 from jaxrel.cli.output import Outcome, records
 from jaxrel.errors import DataError, JaxrelError, JaxrelWarning
 from jaxrel.families.family import Family
+from jaxrel.fitting.binding import bound_to, variables_in
 from jaxrel.fitting.problem import estimator_named
-from jaxrel.model.formula import Formula
 from jaxrel.output.page import Report, Table, number, table_of
 from jaxrel.reading.groups import Groups, read_groups
 
@@ -29,7 +29,7 @@ def fit_groups(options: Namespace, family: Family, fixed: dict[str, float]) -> O
     by = inputs.listed(options.by)
     roles: dict[str, Any] = inputs.reading_options(options)
     source = inputs.source(options.file)
-    groups = read_groups(source, by, inputs.variables(options.formula), roles)
+    groups = read_groups(source, by, variables_in(options.formula), roles)
     if isinstance(source, io.BytesIO):
         source.seek(0)
     asked = inputs.quantities(options, groups.sample, [*family.params])
@@ -91,7 +91,7 @@ def _intervals(
 ) -> list[dict[str, Any]]:
     """Groups of similar size share their kernels."""
     if options.formula is not None and not groups.faults.code.any():
-        model = model | {"formula": Formula.bind(options.formula, groups.sample.covariates)}
+        model = model | {"formula": bound_to(options.formula, groups.sample, family)}
     try:
         fitted = fit(groups.sample.take(groups.group == index), family, **model)
         return fitted.intervals(

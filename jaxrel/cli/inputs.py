@@ -14,10 +14,11 @@ from typing import Any
 from jaxrel import datasets, plans
 from jaxrel.cli.parser import READING
 from jaxrel.errors import DataError
+from jaxrel.fitting.binding import variables_in
 from jaxrel.intervals.request import Request
-from jaxrel.model.formula import Formula
+from jaxrel.model.formula.spelling import words
 from jaxrel.quantities.life import Quantity, acceleration_factor
-from jaxrel.quantities.names import parse_quantity
+from jaxrel.quantities.names import AVERAGES, parse_quantity
 from jaxrel.reading.limits import LIMITS
 from jaxrel.reading.reader import read
 from jaxrel.sample.arrays import is_text
@@ -64,13 +65,9 @@ def source(path: str) -> str | io.BytesIO:
     return path
 
 
-def variables(formula: str | None) -> tuple[str, ...]:
-    return () if formula is None else Formula.variables_of(formula)
-
-
 def sample_in(path: str, reading: Mapping[str, Any], formula: str | None) -> Sample:
     """The formula's variables are kept from being given a role."""
-    return read(source(path), covariates=variables(formula), **reading)
+    return read(source(path), covariates=variables_in(formula), **reading)
 
 
 def quantities(options: Namespace, sample: Sample, parameters: Collection[str]) -> list[Quantity]:
@@ -78,7 +75,9 @@ def quantities(options: Namespace, sample: Sample, parameters: Collection[str]) 
     uses = conditions("--at", options.at, sample)
     texts = listed(options.quantity) or list(_AT_A_CONDITION if options.at else ())
     asked = [
-        parse_quantity(text, at or None) for text in texts for at in ([{}] if text in parameters else uses)
+        parse_quantity(text, at or None)
+        for text in texts
+        for at in ([{}] if text in parameters and text.lower() not in AVERAGES else uses)
     ]
     if options.acceleration:
         if not options.at:
@@ -114,12 +113,16 @@ def fixed_values(flag: str, texts: Iterable[str]) -> dict[str, float]:
 def conditions(flag: str, texts: Iterable[str], *samples: Sample) -> list[dict[str, Any]]:
     """Every combination of the values given for each name. With no names, that is one empty condition."""
     labels = {
-        name.casefold() for each in samples for name, cells in each.covariates.items() if is_text(cells)
+        words(spelling)
+        for each in samples
+        for name, cells in each.covariates.items()
+        if is_text(cells)
+        for spelling in (name, dict(each.reading.headers if each.reading else ()).get(name, name))
     }
     values: dict[str, list[Any]] = {}
     for name, text in settings(flag, texts):
         name = next((known for known in values if known.casefold() == name.casefold()), name)
-        values.setdefault(name, []).append(text if name.casefold() in labels else _number_or_text(text))
+        values.setdefault(name, []).append(text if words(name) in labels else _number_or_text(text))
     choices = [dict.fromkeys(each) for each in values.values()]
     return [dict(zip(values, chosen, strict=True)) for chosen in product(*choices)]
 

@@ -11,6 +11,7 @@ from jaxrel.cli.output import Outcome, draw, records
 from jaxrel.cli.parser import READING, SIDES
 from jaxrel.cli.records import fit_record
 from jaxrel.errors import DataError, JaxrelError, unknown
+from jaxrel.model.formula.conditions import keys_for
 
 
 def stress_strength_files(options: Namespace) -> Outcome:
@@ -75,12 +76,16 @@ def _condition(options: Namespace, fits: dict[str, Fit]) -> dict[str, Any]:
     own = {side: one(f"--{side}-at", getattr(options, f"{side}_at"), side) for side in SIDES}
     if not any(own.values()):
         return shared
-    formulas = {side: fits[side].formula for side in SIDES}
-    used = {side: [v.casefold() for v in f.variables] if f else [] for side, f in formulas.items()}
-    for name in shared:
-        if name.casefold() not in used["stress"] + used["strength"]:
-            raise unknown("covariate", name, dict.fromkeys(used["stress"] + used["strength"]))
-    left = {side: set(used[side]) - set(map(str.casefold, own[side])) for side in SIDES}
+    used = {side: formula.spellings if (formula := fits[side].formula) else {} for side in SIDES}
+    keys = {side: keys_for(used[side], shared) for side in SIDES}
+    for name in shared.keys() - {key for side in SIDES for key in keys[side].values()}:
+        raise unknown("covariate", name, used["stress"] | used["strength"])
     return {
-        side: {k: v for k, v in shared.items() if k.casefold() in left[side]} | own[side] for side in SIDES
+        side: {
+            key: shared[key]
+            for name, key in keys[side].items()
+            if name not in keys_for(used[side], own[side])
+        }
+        | own[side]
+        for side in SIDES
     }

@@ -86,8 +86,13 @@ def ranking(ranked: Sequence[tuple[Family, Fitted | JaxrelError]], ax: Axes | No
     best, failed = fits[0], [family.name for family, found in ranked if isinstance(found, JaxrelError)]
     title = "Families by AIC" + (f"\nNot fitted: {', '.join(failed)}" if failed else "")
     ax = axes(ax)
-    if best.formula is not None:
-        ax.barh([plain(fit.family.name) for fit in fits], [fit.aic - best.aic for fit in fits])
+    if any(fit.formula is not None for fit in fits):
+        texts = [f": {fit.formula.text}" if fit.formula else "" for fit in fits]
+        names = [
+            plain(fit.family.name + text * (len(set(texts)) > 1))
+            for fit, text in zip(fits, texts, strict=True)
+        ]
+        ax.barh(range(len(fits)), [fit.aic - best.aic for fit in fits], tick_label=names)
         ax.bar_label(ax.containers[-1], fmt="%.1f", padding=3)  # type: ignore[arg-type]
         ax.invert_yaxis()
         return finish(ax, title, "AIC above the best", "")

@@ -43,10 +43,13 @@ def checked_values(
         }
     if values is not None and not isinstance(values, Mapping):
         raise DataError(f'Give parameters as a dict, such as {{"shape": 2}}, not {values!r:.60}.')
-    checked = {}
-    for name, value in (values or {}).items():
-        if name not in domains:
-            raise unknown("parameter", name, domains)
+    checked: dict[str, float] = {}
+    for given, value in (values or {}).items():
+        name = given if given in family.params or formula is None else formula.column_named(given)
+        if name is None or name not in domains:
+            raise unknown("parameter", given, domains)
+        if name in checked:
+            raise DataError(f"{name} is given twice.")
         value = value.item() if getattr(value, "shape", None) == () else value
         if not isinstance(value, Real) or not domains[name].lowest < float(value) < domains[name].highest:
             kind = {"real": "a finite number", "positive": "a positive number"}.get(domains[name].name)

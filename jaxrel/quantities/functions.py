@@ -80,7 +80,7 @@ class Acceleration(Function):
         medians = family.time_at_hazard(
             jnp.full(2, math.log(2)), theta_map.at(theta, jnp.stack([self.use, self.test]))
         )
-        return jnp.log(medians[0] / medians[1])
+        return jnp.where(medians[1] > 0, jnp.log(medians[0] / medians[1]), jnp.nan)
 
 
 @pytree

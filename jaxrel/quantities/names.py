@@ -30,12 +30,24 @@ _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _SPELLINGS: dict[str, Any] = {
     rf"b{_NUMBER}": lambda percent, at: quantile(percent / 100, at),
     rf"quantile\({_NUMBER}\)": quantile,
-    rf"(?:r|reliability)\({_NUMBER}\)": reliability,
+    rf"(?:r|s|reliability)\({_NUMBER}\)": reliability,
     rf"(?:h|hazard)\({_NUMBER}\)": hazard,
     "median": lambda at: quantile(0.5, at),
     "mean|mttf": mean,
 }
 _EXAMPLES = ["B10", "median", "mean", "R(t)", "h(t)"]
+# Features of life that a covariate may well be named after.
+AVERAGES = ("mean", "median", "mttf")
+_LIFE_IN_ARITHMETIC = re.compile(r"\b(?:[RShF]|reliability|hazard|quantile)\(|\b(?:B\d+|mean|median|mttf)\b")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Parameter(Quantity):
+    text: str
+
+    def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
+        domains = theta_map.domains
+        return Target(self.name, RANGES[domains[self.text].name], Parameter(list(domains).index(self.text)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,19 +64,76 @@ class _Text(Quantity):
         return self.at
 
     def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
-        domains = theta_map.domains
-        if self.text in domains:
-            index = list(domains).index(self.text)
-            return Target(self.name, RANGES[domains[self.text].name], Parameter(index))
+        domains, renamed = theta_map.domains, self.name != self.text
+        ambiguous = self.text.lower() in AVERAGES and self.text in (theta_map.columns or ())
+        if ambiguous and not self.at:
+            raise DataError(
+                f"{self.text!r} is both a covariate and a feature of life. For its coefficient ask for "
+                f'"`{self.text}`", in backticks; for the life, give the condition with at=.'
+            )
+        if self.text in domains and not ambiguous:
+            return _Parameter(self.name, self.text).bind(theta_map, formula)
         for pattern, make in _SPELLINGS.items():
             if match := re.fullmatch(pattern, self.text.replace(" ", "").lower()):
                 found = make(*map(float, match.groups()), self.at)
-                return (found if self.name == self.text else found.named(self.name)).bind(theta_map, formula)
-        expression = Expression(self.text)
-        for name in expression.names:
+                return (found.named(self.name) if renamed else found).bind(theta_map, formula)
+        if column := _column(self.text, theta_map, formula):
+            return _Parameter(self.name if renamed else column, column).bind(theta_map, formula)
+        expression = _arithmetic(self.text, theta_map, formula)
+        return OwnQuantity(self.name, expression, RANGES[self.range]).bind(theta_map, formula)
+
+
+@dataclass(frozen=True)
+class _Respelt:
+    """Arithmetic with pairs of a name in it and the parameter that the name spells."""
+
+    expression: Expression
+    parameters: tuple[tuple[str, str], ...]
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        return self.expression({name: values[parameter] for name, parameter in self.parameters})
+
+
+def _column(name: str, theta_map: ThetaMap, formula: Formula | None) -> str | None:
+    return None if formula is None or name in theta_map.family.params else formula.column_named(name)
+
+
+def _arithmetic(text: str, theta_map: ThetaMap, formula: Formula | None) -> Expression | _Respelt:
+    domains, scale = theta_map.domains, theta_map.family.scale
+    try:
+        expression = Expression(text)
+        if set(expression.names) <= set(domains):
+            return expression
+        found = {name: _column(name, theta_map, formula) or name for name in expression.names}
+        for name in found.values():
             if name not in domains:
                 raise unknown("quantity", name, [*domains, *_EXAMPLES])
-        return OwnQuantity(self.name, expression, RANGES[self.range]).bind(theta_map, formula)
+    except DataError:
+        if text == scale:
+            raise DataError(
+                f"The formula sets {scale}, so it differs between conditions. "
+                "fit.model.at(condition).params has its value at one."
+            ) from None
+        if _LIFE_IN_ARITHMETIC.search(re.sub(r"`[^`]*`", "", text)):
+            raise DataError(
+                f"Cannot use {text!r:.80}: B10, mean, R(t) and h(t) stand alone, and arithmetic takes only "
+                f"the parameters ({', '.join(domains)}). `estimate` takes a list, such as "
+                '["R(5000)", "R(8000)"], to compute with. The limits of 1 - R(t) are 1 less those of R(t). '
+                "For another interval, write the quantity in the parameters: a Weibull's R(8000)/R(5000) is "
+                '"exp((5000/scale)**shape - (8000/scale)**shape)".'
+            ) from None
+        if formula is not None and ("[" in text or ":" in text or text.startswith(("I(", "C(", "factor("))):
+            raise DataError(
+                f"Unknown quantity {text!r:.80}. Choose from: {', '.join([*domains, *_EXAMPLES])}."
+                + " A reference level has no coefficient." * ("[" in text)
+            ) from None
+        raise
+    return _Respelt(expression, tuple(found.items()))
+
+
+def parameter(name: str) -> Quantity:
+    """The parameter with exactly this name, whatever else the name could mean."""
+    return _Parameter(name, name)
 
 
 def parse_quantity(text: str, at: Condition | None = None, range: str = "real") -> Quantity:
@@ -121,5 +190,5 @@ def bind_all(wanted: Any, theta_map: ThetaMap, formula: Formula | None, at: Any 
         design_at(formula, at)
     if wanted is None:
         lives = [quantile([0.1, 0.5])] if at else []
-        wanted = [*lives, *theta_map.estimated]
+        wanted = [*lives, *map(parameter, theta_map.estimated)]
     return [each.bind(theta_map, formula) for each in as_quantities(wanted, at)]

@@ -12,6 +12,7 @@ import pandas as pd
 from jaxrel.errors import DataError
 from jaxrel.model.formula.cells import holds_labels, is_missing, number_in
 from jaxrel.model.formula.factors import Factor
+from jaxrel.model.formula.spelling import covariate_named
 from jaxrel.model.formula.terms import terms_of
 from jaxrel.reading.assignment import ROLES, Assignment
 from jaxrel.reading.headers import STATUS_ROLES
@@ -96,13 +97,11 @@ def _screen_cells(assigned: Assignment, notation: Notation, failed: Any, faults:
 
 
 def screen_covariates(sample: Sample, formula: str, faults: Faults) -> None:
-    columns = {name.casefold(): column for name, column in sample.covariates.items()} | sample.covariates
+    columns, headers = sample.covariates, dict(sample.reading.headers if sample.reading else ())
     for factor in (Factor.read(*each) for term in terms_of(formula) for each in term):
-        used = {name: columns.get(name, columns.get(name.casefold())) for name in factor.expression.names}
+        used = {name: columns[covariate_named(name, columns, headers)] for name in factor.expression.names}
         numbers, labelled = {}, False
         for name, column in used.items():
-            if column is None:
-                return  # Binding the formula says which name is unknown.
             codes, cells = pd.factorize(column, use_na_sentinel=False)
             faults.add(np.array(list(map(is_missing, cells)))[codes], f"{name} is missing.")
             numbers[name] = np.array(list(map(number_in, cells)))[codes]

@@ -11,6 +11,10 @@ from jaxrel.sample.origin import Place, row_number
 if TYPE_CHECKING:
     from jaxrel.families.family import Family
 
+_NO_WEIGHTS = (
+    " Counts are units, not weights. Weights multiplied up to whole numbers give the weighted estimates, "
+    "but standard errors and intervals that are too small."
+)
 # Above this, float64 skips whole numbers, so totals would be wrong.
 LARGEST_COUNT = 2.0**53
 
@@ -120,7 +124,8 @@ def _check_whole(column: np.ndarray, name: str, least: int, object_to: Objection
     check_finite(column, name, object_to)
     fault = "negative" if least == 0 else f"below {least}"
     object_to(column < least, f"{name} is {{}}; it cannot be {fault}.", column)
-    object_to(column != np.floor(column), f"{name} is {{}}; it must be a whole number.", column)
+    advice = _NO_WEIGHTS * (name == "count")
+    object_to(column != np.floor(column), f"{name} is {{}}; it must be a whole number.{advice}", column)
     object_to(column > LARGEST_COUNT, f"{name} is {{}}; it must be at most 2**53.", column)
 
 

@@ -24,6 +24,7 @@ from jaxrel.numerics import streams
 from jaxrel.options import checks_options
 from jaxrel.quantities.life import Condition, Quantity, design_at
 from jaxrel.quantities.names import as_quantities, is_list
+from jaxrel.quantities.ratios import check_ratio
 from jaxrel.quantities.target import Target
 from jaxrel.runtime import memory
 from jaxrel.runtime.lanes import per_group, take
@@ -94,11 +95,11 @@ class Model:
             if not covariates and (names := Formula.variables_of(formula)):
                 raise DataError(f"The model depends on {', '.join(names)}: give a Levels plan, or at=.")
             formula = Formula.bind(formula, {name: np.atleast_1d(v) for name, v in covariates.items()})
-        coef = (
-            self.coef
-            if isinstance(self.coef, Mapping)
-            else dict(zip(formula.columns, self.coef, strict=False))
-        )
+        formula = formula.beside(self.family)
+        if isinstance(self.coef, Mapping):
+            coef = {formula.column_named(name) or name: value for name, value in self.coef.items()}
+        else:
+            coef = dict(zip(formula.columns, self.coef, strict=False))
         if len(self.coef) != len(formula.columns) or set(coef) != set(formula.columns):
             raise DataError(
                 f"The formula needs a coefficient for each of {', '.join(formula.columns)}; got {self.coef}."
@@ -130,7 +131,9 @@ class Model:
         if at is None and isinstance(self.formula, str):
             at = dict.fromkeys(Formula.variables_of(self.formula), 1.0)
         theta_map, formula = self._bound(at)
-        return true_value(quantity.bind(theta_map, formula), [theta_map])
+        target = quantity.bind(theta_map, formula)
+        check_ratio(target, self.family, lambda median: true_value(median, [theta_map]))
+        return true_value(target, [theta_map])
 
     def at(self, condition: Condition | None) -> "Model":
         """The model without a formula that holds at one condition."""

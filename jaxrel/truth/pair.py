@@ -8,6 +8,7 @@ from typing import Any
 from jaxrel.errors import ConvergenceError, DataError, unknown
 from jaxrel.model.formula import Formula
 from jaxrel.model.formula.conditions import TableRow, as_condition, keys_for
+from jaxrel.model.formula.spelling import Spellings
 from jaxrel.overlap.chance import has_closed_form
 from jaxrel.quantities.functions import Overlap
 from jaxrel.quantities.life import Condition, design_at
@@ -16,8 +17,6 @@ from jaxrel.truth.model import Model, true_value
 
 SIDES = ("stress", "strength")
 _NAMES = {"reliability": "R", "failure_probability": "1 - R", "tie": "tie"}
-# The names that each covariate answers to.
-Spellings = dict[str, tuple[str, ...]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +92,7 @@ def _conditions(at: Any, used: list[Spellings]) -> tuple[Condition, Condition]:
         for name in at.keys() - {*keys[0].values(), *keys[1].values()}:
             if not any(used):
                 raise DataError(f"Neither side has a formula, so the condition {name} would have no effect.")
-            raise unknown("covariate", name, used[0] | used[1])
+            raise unknown("covariate", name, {**used[0], **used[1]})
     for name, found, names in zip(SIDES, keys, used, strict=True):
         if missing := [each for each in names if each not in found]:
             raise DataError(

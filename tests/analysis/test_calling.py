@@ -83,6 +83,8 @@ def test_a_quantity_keeps_its_own_condition(fluid):
         (lambda fit: fit.interval(jr.quantile([0.1, 0.5])), "`intervals` gives a row"),
         (lambda fit: fit.interval(["shape"]), "`intervals` gives a row"),
         (lambda fit: jr.quantile([0.1, 10]), "between 0 and 1"),
+        (lambda fit: fit.estimate("R(8000)/R(5000)"), "write the quantity in the parameters"),
+        (lambda fit: fit.estimate("scale"), r"model\.at"),
         (lambda fit: jr.reliability([]), "empty"),
         (lambda fit: jr.reliability([[1, 2]]), "finite number"),
         (lambda fit: fit.intervals(method="wald"), "Use methods="),

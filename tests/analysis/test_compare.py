@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import jaxrel as jr
-from jaxrel.analysis.compare import _chosen
+from jaxrel.analysis.compare import _chosen, _warn_of_zero
 
 
 def test_families_are_ranked_by_aic():
@@ -39,6 +39,13 @@ def test_a_family_without_a_fit_gets_its_reason():
 )
 def test_the_families_suit_the_data(values, families, supports):
     assert {family.support for family in _chosen(jr.Sample(values), families)} == supports
+
+
+def test_a_zero_among_lives_is_pointed_out():
+    for lives in ([120, 0, 340], [1.5, 0, 0.5]):
+        with pytest.warns(jr.JaxrelWarning, match="Row 2: a value of 0 rules out the Weibull"):
+            _warn_of_zero(jr.Sample(lives))
+    _warn_of_zero(jr.Sample([0, 2, 5]))
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,13 @@
 """A condition: one value for each covariate of a formula."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from jaxrel.errors import DataError, unknown
-from jaxrel.model.formula.spelling import meant
+from jaxrel.model.formula.spelling import Spellings, meant
 
 
 class TableRow(dict[str, Any]):
@@ -37,8 +37,8 @@ def as_condition(at: Any) -> dict[str, Any]:
     return TableRow(at) if isinstance(at, TableRow) else dict(at.items())
 
 
-def keys_for(spellings: Mapping[str, Sequence[str]], at: Mapping[str, Any]) -> dict[str, str]:
-    """The key of `at` for each covariate that has one. `spellings` has the names that each answers to."""
+def keys_for(spellings: Spellings, at: Mapping[str, Any]) -> dict[str, str]:
+    """The key of `at` for each covariate that has one."""
     keys = {}
     for covariate, names in spellings.items():
         # A key that is exactly another covariate's name is never a loose spelling of this one.
@@ -48,7 +48,7 @@ def keys_for(spellings: Mapping[str, Sequence[str]], at: Mapping[str, Any]) -> d
     return keys
 
 
-def values_at(spellings: Mapping[str, Sequence[str]], at: Any) -> dict[str, Any]:
+def values_at(spellings: Spellings, at: Any) -> dict[str, Any]:
     """Each covariate's value, under the name that the data give it."""
     at = as_condition(at)
     keys = keys_for(spellings, at)

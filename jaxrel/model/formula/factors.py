@@ -18,7 +18,7 @@ from jaxrel.model.formula.terms import HIGHEST_DEGREE, MOST_COLUMNS
 from jaxrel.model.labels import heed_verdict
 from jaxrel.numerics.pytree import Array
 
-WRAPPERS = ("C", "center", "scale", "poly")
+WRAPPERS = ("C", "factor", "center", "scale", "poly")
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,16 @@ class Factor:
     def read(cls, name: str, is_code: bool) -> Self:
         call = syntax_tree(name) if is_code else None
         if not isinstance(call, ast.Call) or ast.unparse(call.func) not in WRAPPERS or not call.args:
-            return cls(name, Expression(name if is_code else f"`{name}`"))
-        factor = cls(name, Expression(ast.unparse(call.args[0])), ast.unparse(call.func))
+            return cls(name, _expression(name if is_code else f"`{name}`"))
+        wrapper = ast.unparse(call.func).replace("factor", "C")
+        factor = cls(name, _expression(ast.unparse(call.args[0])), wrapper)
         for keyword, option in [(None, a) for a in call.args[1:]] + [(k.arg, k.value) for k in call.keywords]:
             match factor.wrapper, keyword, option:
                 case "poly", None | "degree", ast.Constant(value=int(degree)) if 0 < degree <= HIGHEST_DEGREE:
                     factor = replace(factor, degree=degree)
-                case "C", "levels", ast.List(elts=items) if None not in map(_literal, items):
+                case "C", "levels", (ast.List(elts=items) | ast.Call(func=ast.Name(id="c"), args=items)) if (
+                    None not in map(_literal, items)
+                ):
                     factor = replace(factor, levels=tuple(dict.fromkeys(map(_literal, items))))
                 case "C", None | "contrasts", (
                     ast.Call(func=coding, args=[level], keywords=[])
@@ -55,7 +58,8 @@ class Factor:
                 case _:
                     raise DataError(
                         f"Cannot use {name!r}. Nothing was run. Allowed are C(x), C(x, Treatment('level')), "
-                        f"C(x, levels=[...]), center(x), scale(x) and poly(x, 1 to {HIGHEST_DEGREE})."
+                        f"C(x, levels=[...]), center(x), scale(x) and poly(x, 1 to {HIGHEST_DEGREE}). "
+                        "For plain powers, write x + I(x ** 2)."
                     )
         return factor
 
@@ -99,6 +103,13 @@ class Factor:
         if (len(shifts), len(norms)) != (self.degree, self.degree + 1) or min(norms) <= 0:
             raise ValueError(f"the centres of {self.name}")
         return replace(self, shifts=shifts, norms=norms)
+
+    def is_category(self, values: Mapping[str, Array]) -> bool:
+        """A column of 0s and 1s is one too."""
+        if self.levels or self.wrapper:
+            return bool(self.levels)
+        column = self._column(values)
+        return isinstance(column, np.ndarray) and set(column.tolist()) == {0, 1}
 
     def labels(self, reduced: bool) -> list[tuple[int, str]]:
         """The place among `parts` and the name of each column. A reduced coding omits the reference."""
@@ -184,6 +195,16 @@ class Factor:
                 raise DataError(f"Row {row}: {name} is missing.")
             raise DataError(f"Row {row}: {unknown(f'level of {name},', cell, map(str, self.levels))}")
         return place
+
+
+def _expression(code: str) -> Expression:
+    try:
+        return Expression(code)
+    except DataError as error:
+        raise DataError(
+            f"{error} A whole term may also be C(x) or factor(x) for categories, center(x), scale(x) or "
+            "poly(x, 2)."
+        ) from None
 
 
 def _literal(node: ast.expr) -> Any:

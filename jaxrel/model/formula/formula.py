@@ -1,8 +1,8 @@
 """A formula bound to its data, which turns covariates into a design matrix."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, Self
 
@@ -10,10 +10,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.errors import DataError
+from jaxrel.errors import DataError, warn
+from jaxrel.families.family import Family
+from jaxrel.model.formula.coefficients import Product, place_of
 from jaxrel.model.formula.factors import Factor
 from jaxrel.model.formula.spelling import covariate_named
-from jaxrel.model.formula.terms import MOST_COLUMNS, codings, terms_of
+from jaxrel.model.formula.temperatures import mismatches
+from jaxrel.model.formula.terms import MOST_COLUMNS, codings, parsed, terms_of
 from jaxrel.numerics.pytree import Array
 
 
@@ -32,18 +35,60 @@ class Formula:
     factors: tuple[Factor, ...] = field(repr=False)
     # Each name in the text, with the covariate that it stands for.
     spelling: tuple[tuple[str, str], ...] = field(repr=False)
-    # Each column's name, and the (factor, part of it) pairs whose product it is.
-    products: tuple[tuple[str, tuple[tuple[int, int], ...]], ...] = field(repr=False)
+    products: tuple[Product, ...] = field(repr=False)
+    # Pairs of a table's header and the covariate that was read from it.
+    headers: tuple[tuple[str, str], ...] = field(default=(), repr=False, compare=False)
+    # Names that mean something else where the formula is used, so that no column may have them.
+    taken: frozenset[str] = field(default=frozenset(), repr=False)
 
     @classmethod
-    def bind(cls, text: str, covariates: Mapping[str, Array]) -> Self:
-        """Reads `text`, learns categories and centres from `covariates`, and checks every row."""
-        covariates = {} if covariates is None else covariates
-        spelling = {name: covariate_named(name, covariates, {}) for name in cls.variables_of(text)}
+    def bind(
+        cls, text: str, covariates: Mapping[str, Array], headers: Iterable[tuple[str, str]] = ()
+    ) -> Self:
+        """Reads `text`, learns categories and centres from `covariates`, and checks every row.
+
+        `headers` pairs covariates with the headers that they had in a table.
+        """
+        for advice, unless in parsed(text).misreadings:
+            if not unless:
+                raise DataError(f"Cannot use the formula {text!r}: outside I(...), {advice}.")
+        covariates, header = {} if covariates is None else covariates, dict(headers)
+        spelling = {name: covariate_named(name, covariates, header) for name in cls.variables_of(text)}
         values = _broadcast({name: covariates[spelt] for name, spelt in spelling.items()}, None)[0]
         formula = cls._assemble(text, [factor.learn(values) for factor in _factors(text)], spelling)
+        own = tuple((header[name], name) for name in formula.variables if header.get(name, name) != name)
+        formula = replace(formula, headers=own)
+        for advice, certain in formula.doubts(covariates):
+            if certain:
+                raise DataError(f"Cannot use the formula {text!r}: {advice}.")
+            warn(f"In the formula {text!r}, {advice}.")
         formula.matrix(covariates)
         return formula
+
+    def doubts(self, covariates: Mapping[str, Array]) -> list[tuple[str, bool]]:
+        """Each reason to think that the columns are not what the text meant, and whether it is certain."""
+        values = _broadcast({name: covariates[spelt] for name, spelt in self.spelling}, None)[0]
+        factors = {factor.name: factor for factor in self.factors}
+        found = [
+            (f"outside I(...), {advice}", True)
+            for advice, unless in parsed(self.text).misreadings
+            if not any(name in factors and factors[name].is_category(values) for name in unless)
+        ]
+        header = {covariate: text for text, covariate in self.headers}
+        headers = {name: header.get(spelt, spelt) for name, spelt in self.spelling}
+        return found + [each for f in self.factors for each in mismatches(f.expression.text, values, headers)]
+
+    def beside(self, family: Family, taken: Iterable[str] = ()) -> Self:
+        """A column named like one of the family's other parameters, such as sigma, becomes I(sigma)."""
+        names = {*taken, *(name for name in family.params if name != family.scale)}
+        return replace(self, taken=frozenset(names & {name for name, _ in self.products}))
+
+    def column_named(self, name: Any) -> str | None:
+        """The column that `name` spells, if any."""
+        if name in self.columns:
+            return str(name)
+        place = place_of(name, self.products, self.factors, self.spellings) if isinstance(name, str) else None
+        return None if place is None else self.columns[place]
 
     @staticmethod
     def variables_of(text: str) -> tuple[str, ...]:
@@ -52,7 +97,7 @@ class Formula:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(name for name, _ in self.products)
+        return tuple(f"I({name})" if name in self.taken else name for name, _ in self.products)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -63,7 +108,10 @@ class Formula:
     def spellings(self) -> dict[str, tuple[str, ...]]:
         """The names that each covariate answers to."""
         return {
-            covariate: (covariate, *(name for name, spelt in self.spelling if spelt == covariate))
+            covariate: (
+                covariate,
+                *(name for name, spelt in self.spelling + self.headers if spelt == covariate),
+            )
             for covariate in self.variables
         }
 
@@ -90,7 +138,7 @@ class Formula:
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON."""
         learnt = {factor.name: factor.learnt() for factor in self.factors}
-        return {"text": self.text, "covariates": dict(self.spelling), "factors": learnt}
+        return {"text": self.text, "covariates": dict(self.headers + self.spelling), "factors": learnt}
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
@@ -99,16 +147,19 @@ class Formula:
             text = saved["text"]
             factors = [factor.restore(saved["factors"][factor.name]) for factor in _factors(text)]
             spelling = {name: str(saved["covariates"][name]) for name in cls.variables_of(text)}
+            headers = tuple(
+                (name, str(to)) for name, to in saved["covariates"].items() if name not in spelling
+            )
         except DataError:
             raise
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
             raise DataError(f"The saved formula is damaged: {error!r}.") from None
-        return cls._assemble(text, factors, spelling)
+        return replace(cls._assemble(text, factors, spelling), headers=headers)
 
     @classmethod
     def _assemble(cls, text: str, factors: list[Factor], spelling: Mapping[str, str]) -> Self:
         place = {factor.name: i for i, factor in enumerate(factors)}
-        products: list[tuple[str, tuple[tuple[int, int], ...]]] = []
+        products: list[Product] = []
         for coding in codings(terms_of(text), {factor.name for factor in factors if factor.levels}):
             # As in formulaic and R, the first factor of an interaction varies fastest.
             choices = [

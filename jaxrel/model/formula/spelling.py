@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from jaxrel.errors import DataError, unknown
 
+# The names that each covariate answers to.
+Spellings = Mapping[str, Sequence[str]]
+
 
 def words(name: str) -> tuple[str, ...]:
     """What a name keeps when a table is read: `Temp (°C)`, `temp.c` and `temp_c` have the same words."""
@@ -15,7 +18,7 @@ def words(name: str) -> tuple[str, ...]:
 _LOOSER: tuple[Callable[[str], object], ...] = (str, lambda name: " ".join(name.casefold().split()), words)
 
 
-def meant(names: Iterable[str], choices: Mapping[str, Sequence[str]]) -> str | None:
+def meant(names: Iterable[str], choices: Spellings) -> str | None:
     """The choice with a spelling that is one of `names`: exactly, but for letter case, or but for marks."""
     names = list(names)
     for key in _LOOSER:
