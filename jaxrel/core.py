@@ -28,6 +28,7 @@ from jaxrel.model.rows import Rows
 from jaxrel.numerics.linalg import inverse, times
 from jaxrel.numerics.pytree import Array
 from jaxrel.reading.reader import as_sample
+from jaxrel.runtime.settings import arithmetic
 from jaxrel.sample.arrays import is_traced
 from jaxrel.sample.checks import check_support
 from jaxrel.sample.sample import Sample
@@ -49,12 +50,14 @@ class Result(NamedTuple):
     status: Array
 
 
+@arithmetic()
 def log_likelihood(family: str | Family, params: Params, sample: Sample, formula: str | None = None) -> Array:
     """With density constants, and without those of the censoring scheme."""
     family, bound, rows, largest = _prepared(family, sample, formula)
     return _log_likelihood(family, largest, _flat(family, params, bound), rows)
 
 
+@arithmetic()
 def observed_information(
     family: str | Family, params: Params, sample: Sample, formula: str | None = None
 ) -> Array:
@@ -63,6 +66,7 @@ def observed_information(
     return _observed(family, largest, _flat(family, params, bound), rows)
 
 
+@arithmetic()
 def expected_information(
     family: str | Family, params: Params, plan: plans.Plan, formula: str | None = None, terms: int = 4096
 ) -> Array:
@@ -80,6 +84,7 @@ def expected_information(
     return _expected(family, terms, _flat(family, params, bound), plan, design)
 
 
+@arithmetic()
 def fit(
     family: str | Family, sample: Sample, formula: str | None = None, fixed: Params | None = None
 ) -> Result:

@@ -38,7 +38,7 @@ def check_coverage(analysis: Estimates | Pair, quantity: Any, methods: Any, **op
 
     where = options.pop("out", None), options.pop("scheduler", None), options.pop("progress", True)
     cell = {"truth": analysis, "plan": plan, "quantity": quantity, "methods": methods}
-    return run(prepare([cell], usual | options), *where)
+    return run(prepare([cell], usual | options, scheduler=where[1]), *where)
 
 
 def _replay(fit: Estimates) -> Replay:

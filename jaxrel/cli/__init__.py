@@ -25,7 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         status = _run(sys.argv[1:] if arguments is None else arguments, owns_process=arguments is None)
         sys.stdout.flush()
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
+        for note in getattr(interrupt, "__notes__", ()):
+            _tell("Stopped", note.replace("same call", "same command"))
         status = process.INTERRUPTED
     except BrokenPipeError:
         process.abandon_output()
@@ -35,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         process.abandon_output()
         status = BAD_INPUT
     if arguments is None:
-        process.prepare_to_exit()
+        process.prepare_to_exit(status)
     return status
 
 

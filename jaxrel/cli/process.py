@@ -66,5 +66,11 @@ def abandon_output() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def prepare_to_exit() -> None:
+def prepare_to_exit(status: int) -> None:
+    """After Ctrl-C it leaves at once, as other threads may be compiling. What had to be saved has been."""
+    if status == INTERRUPTED:
+        with suppress(OSError):
+            sys.stderr.flush()
+            sys.stdout.flush()
+        os._exit(status)
     gc.freeze()

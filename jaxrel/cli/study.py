@@ -21,8 +21,9 @@ def run_study(options: Namespace) -> Outcome:
         options.file, {name: value for name, value in given.items() if value is not None}
     )
     progress = not options.no_progress and (sys.stderr.isatty() or not options.json)
+    prepared = prepare(cells, {}, options.scheduler)
     with process.orderly_interrupts():
-        result = run(prepare(cells, {}), options.out, options.scheduler, progress, title)
+        result = run(prepared, options.out, options.scheduler, progress, title)
     folder = None if result.folder is None else str(result.folder)
     kept = [] if result.folder is None else [f"All scores are in {result.folder / 'table.csv'}."]
     record = {"title": result.title, "out": folder, "table": records(result.table), "notes": result.notes}

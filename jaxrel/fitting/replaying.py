@@ -33,6 +33,10 @@ class _Replayer:
         assert isinstance(self._replay.plan, plans.Field)
         return self._replay.plan.description
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        """A schedule can hold JAX arrays, which would be unpickled as float32."""
+        return _Replayer, (self.sample, self.family, self.formula, self.plan)
+
     @lazy
     def _replay(self) -> Replay:
         if self.plan is None:

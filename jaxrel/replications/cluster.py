@@ -1,5 +1,6 @@
 """Runs blocks on a Dask cluster. Each task carries its cell, so Dask can redo whatever a lost worker held."""
 
+import pickle
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -13,8 +14,8 @@ from uuid import uuid4
 
 from jaxrel.errors import DataError, JaxrelError, JaxrelWarning
 from jaxrel.replications.blocks import Block, Finished
-from jaxrel.replications.cell import Cell, Outcomes
-from jaxrel.version import __version__
+from jaxrel.replications.cell import Cell
+from jaxrel.replications.remote import CELLS_CACHED, order, pack
 
 CONNECT_SECONDS = 10.0
 # Batch systems take a while to start workers, so their absence earns a warning rather than an error.
@@ -22,7 +23,6 @@ PATIENCE_SECONDS = 30.0
 _POLL_SECONDS = 1.0
 # Tasks queued for each thread, to hide the round trip to the scheduler.
 _TASKS_PER_THREAD = 3
-_CELLS_CACHED = 64
 
 
 @contextmanager
@@ -57,10 +57,9 @@ def connect(scheduler: Any) -> Iterator[Any]:
 
 def run_on_cluster(client: Any, cells: Sequence[Cell], work: Iterator[Block]) -> Finished:
     """Yields blocks as they finish, in any order."""
-    import cloudpickle
     from distributed import KilledWorker
 
-    packed = lru_cache(_CELLS_CACHED)(lambda number: cloudpickle.dumps(cells[number]))
+    packed = lru_cache(CELLS_CACHED)(lambda number: pack(cells[number]))
     running: dict[Any, Block] = {}
     woken = Event()
     staffed: float | None = monotonic()
@@ -77,8 +76,8 @@ def run_on_cluster(client: Any, cells: Sequence[Cell], work: Iterator[Block]) ->
                     "The Dask cluster has no workers. Waiting for one.", JaxrelWarning, stacklevel=2
                 )
             for block in islice(work, max(0, _TASKS_PER_THREAD * max(threads, 1) - len(running))):
-                arguments = (packed(block.cell), block.first, block.size, __version__)
-                future = client.submit(_run_block, *arguments, key=f"jaxrel-{uuid4().hex}")
+                sent = order(packed(block.cell), block.first, block.size)
+                future = client.submit(pickle.loads, sent, key=f"jaxrel-{uuid4().hex}")
                 future.add_done_callback(lambda _: woken.set())
                 running[future] = block
             if not running:
@@ -89,6 +88,11 @@ def run_on_cluster(client: Any, cells: Sequence[Cell], work: Iterator[Block]) ->
             done = [future for future in running if future.done()]
             for future, outcomes in zip(done, client.gather(done), strict=True):
                 yield running.pop(future), outcomes
+    except ImportError as error:
+        raise DataError(
+            f"A Dask worker cannot load this jaxrel: {error}. Install the same code on every machine, and "
+            "restart the workers."
+        ) from None
     except KilledWorker as error:
         raise JaxrelError("One block brought down several Dask workers. Check their memory limit.") from error
     except (OSError, CancelledError) as error:
@@ -96,17 +100,3 @@ def run_on_cluster(client: Any, cells: Sequence[Cell], work: Iterator[Block]) ->
     finally:
         for future in running:
             future.release()
-
-
-def _run_block(packed: bytes, first: int, size: int, version: str) -> Outcomes:
-    if version != __version__:
-        raise DataError(f"A Dask worker has jaxrel {__version__}, but the study was started with {version}.")
-    return _unpacked(packed).run(first, size)
-
-
-@lru_cache(_CELLS_CACHED)
-def _unpacked(packed: bytes) -> Cell:
-    """Cached so that a worker compiles a user's functions once, not once a block."""
-    import cloudpickle
-
-    return cloudpickle.loads(packed)

@@ -25,6 +25,7 @@ import pandas as pd
 from jaxrel.errors import DataError, JaxrelWarning
 from jaxrel.output.atomic import PARTIAL, write_atomically
 from jaxrel.replications.cell import Outcomes
+from jaxrel.replications.locking import lock
 from jaxrel.replications.outline import Outline, cell_name, counted
 from jaxrel.version import __version__
 
@@ -141,20 +142,15 @@ class Folder:
 @contextmanager
 def claim(out: str | os.PathLike[str], outlines: Sequence[Outline], title: str) -> Iterator[Folder]:
     """Locks the folder for this study, after making it or checking that it holds the same one."""
-    from filelock import FileLock, Timeout
-
     path = _absolute(out)
-    lock = FileLock(path / _LOCK)
     try:
         path.mkdir(parents=True, exist_ok=True)
         _refuse_other_files(path)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise DataError(f"{path} is in use by another run. Wait for it, or choose another folder.") from None
+        held = lock(path / _LOCK)
     except OSError as error:
         cause = "it is a file" if path.is_file() else error.strerror
         raise DataError(f"Cannot use {path} as the study's folder: {cause}.") from None
-    try:
+    with held:
         if (path / MANIFEST).exists():
             folder = Folder.read(path)
             _refuse_other_study(folder, outlines)
@@ -165,8 +161,6 @@ def claim(out: str | os.PathLike[str], outlines: Sequence[Outline], title: str) 
             with suppress(OSError):
                 left_behind.unlink()
         yield folder
-    finally:
-        lock.release()
 
 
 def _absolute(path: str | os.PathLike[str]) -> Path:

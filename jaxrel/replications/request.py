@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from types import MappingProxyType
 from typing import Any
 
@@ -13,6 +13,8 @@ from jaxrel.plans.checks import whole
 from jaxrel.replications.cell import Cell
 from jaxrel.replications.outline import Label, Outline, cell_name
 from jaxrel.replications.scores import COLUMNS, REPLICATION_COLUMNS
+from jaxrel.runtime.devices import sparing_gpus
+from jaxrel.runtime.workers import spread
 
 DEFAULTS: Mapping[str, Any] = MappingProxyType({
     "truth": None, "plan": None, "quantity": None, "estimators": ("ml",), "methods": (), "fixed": None,
@@ -22,8 +24,13 @@ DEFAULTS: Mapping[str, Any] = MappingProxyType({
 RESERVED_LABELS = frozenset({*COLUMNS, *REPLICATION_COLUMNS})
 
 
-def prepare(cells: Iterable[Mapping[str, Any]], shared: Mapping[str, Any]) -> list[tuple[Cell, Outline]]:
-    """Each cell's own keywords override the shared ones, which override the defaults."""
+def prepare(
+    cells: Iterable[Mapping[str, Any]], shared: Mapping[str, Any], scheduler: Any = None
+) -> list[tuple[Cell, Outline]]:
+    """Each cell's own keywords override the shared ones, which override the defaults.
+
+    With a `scheduler`, any GPU of this machine is left to its workers.
+    """
     refuse_unknown("keyword", shared, DEFAULTS)
     listed = list(cells) if isinstance(cells, Iterable) else []
     if not listed or not all(isinstance(cell, Mapping) for cell in listed):
@@ -33,12 +40,15 @@ def prepare(cells: Iterable[Mapping[str, Any]], shared: Mapping[str, Any]) -> li
     labels = [_labels(cell.get("labels", {})) for cell in listed]
     if len({frozenset(own.items()) for own in labels}) < len(labels):
         labels = [{"cell": number} | own for number, own in enumerate(labels)]
-    prepared = []
-    for number, (cell, own) in enumerate(zip(listed, labels, strict=True)):
-        with blaming(number, own, len(listed)):
-            refuse_unknown("keyword", cell, [*DEFAULTS, "labels"])
-            prepared.append(_prepare(number, {**DEFAULTS, **shared, **cell, "labels": own}))
-    return prepared
+
+    def checked(number: int) -> tuple[Cell, Outline]:
+        with blaming(number, labels[number], len(listed)):
+            refuse_unknown("keyword", listed[number], [*DEFAULTS, "labels"])
+            return _prepare(number, {**DEFAULTS, **shared, **listed[number], "labels": labels[number]})
+
+    # Checking a cell compiles its simulator.
+    with nullcontext() if scheduler is None else sparing_gpus():
+        return list(spread(checked, range(len(listed))))
 
 
 def refuse_unknown(kind: str, given: Iterable[str], choices: Iterable[str]) -> None:

@@ -1,11 +1,13 @@
 """Which of JAX's devices jaxrel computes on."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import jax
 
 from jaxrel.errors import DataError
-from jaxrel.runtime.forks import raise_if_forked
+from jaxrel.runtime.forks import jax_has_started, note_start, raise_if_forked
 
 # CUDA and ROCm both call themselves "gpu". Others, such as Metal and TPUs, have no float64 in hardware.
 _WITH_FLOAT64 = ("cpu", "gpu")
@@ -31,13 +33,41 @@ def device() -> Any:
     return devices()[0]
 
 
+@contextmanager
+def sparing_gpus() -> Iterator[None]:
+    """Computes on the CPU, and does not start JAX on a GPU, where it would take most of the memory.
+
+    JAX chooses its platforms once. If it starts in here it is shut down afterwards, to choose again later.
+    """
+    raise_if_forked()
+    listed = _platforms()
+    if jax_has_started() or listed == "cpu":
+        with jax.default_device("cpu" if not listed or "cpu" in listed.split(",") else device()):
+            yield
+        return
+    from jax.extend.backend import clear_backends
+
+    jax.config.update("jax_platforms", "cpu")
+    try:
+        with jax.default_device("cpu"):
+            yield
+    finally:
+        note_start()
+        clear_backends()
+        jax.config.update("jax_platforms", listed)
+
+
+def _platforms() -> str | None:
+    return jax.config.jax_platforms  # type: ignore[attr-defined]
+
+
 def _local(platform: str | None) -> list[Any]:
     try:
         return jax.local_devices(backend=platform)
     # JAX asserts when it has passed over every platform that it was told to use.
     except (RuntimeError, AssertionError) as error:
         cause = str(error).partition(" (set JAX_PLATFORMS")[0].rstrip(". ") or "it found no such device"
-        if listed := jax.config.jax_platforms:  # type: ignore[attr-defined]
+        if listed := _platforms():
             asked = f"{platform + ' with ' if platform else ''}JAX_PLATFORMS={listed}"
         else:
             asked = f"jax.default_device({platform!r})" if platform else "this machine's devices"

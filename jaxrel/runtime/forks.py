@@ -12,9 +12,15 @@ _started = _forked = False
 
 
 def jax_has_started() -> bool:
-    # JAX has no public way to ask this that does not start it.
+    """JAX has no public way to ask this that does not start it."""
     bridge = sys.modules.get("jax._src.xla_bridge")
-    return bool(getattr(bridge, "backends_are_initialized", bool)())
+    return getattr(bridge, "backends_are_initialized", bool)()
+
+
+def note_start() -> None:
+    """XLA's threads outlive its backends, so this is also called before those are cleared."""
+    global _started
+    _started = _started or jax_has_started()
 
 
 def raise_if_forked() -> None:
@@ -26,15 +32,10 @@ def raise_if_forked() -> None:
         )
 
 
-def _before_fork() -> None:
-    global _started
-    _started = _forked or jax_has_started()
-
-
 def _in_child() -> None:
     global _forked
     _forked = _started
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_before_fork, after_in_child=_in_child)
+    os.register_at_fork(before=note_start, after_in_child=_in_child)

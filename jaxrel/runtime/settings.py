@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 import jax
 
 from jaxrel.runtime.devices import device
+from jaxrel.runtime.forks import raise_if_forked
 from jaxrel.runtime.stopping import raise_if_stopped
 
 # What the mathematics is written for. It broadcasts, and mixes counts with floats.
@@ -33,6 +34,7 @@ _HOST = [
 @contextmanager
 def arithmetic() -> Iterator[None]:
     """For functions that the user's own JAX program traces."""
+    raise_if_forked()
     with ExitStack() as stack:
         _enter(stack, _ARITHMETIC)
         yield

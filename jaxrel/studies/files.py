@@ -33,7 +33,7 @@ def study_file(
     """Runs the study in a TOML file. `replications`, `resamples` and `seed` override it in every cell."""
     given = {"replications": replications, "resamples": resamples, "seed": seed}
     title, cells = read_cells(path, {name: value for name, value in given.items() if value is not None})
-    return run(prepare(cells, {}), out, scheduler, progress, title)
+    return run(prepare(cells, {}, scheduler), out, scheduler, progress, title)
 
 
 def read_cells(path: str | PathLike[str], overrides: Mapping[str, int]) -> tuple[str, list[dict[str, Any]]]:

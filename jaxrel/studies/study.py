@@ -46,7 +46,7 @@ def study(
         "fixed": fixed, "level": level, "side": side, "ties": ties, "scale": scale, "resampling": resampling,
         "replications": replications, "resamples": resamples, "seed": seed,
     }  # fmt: skip
-    return run(prepare([cell], {}), out, scheduler, progress)
+    return run(prepare([cell], {}, scheduler), out, scheduler, progress)
 
 
 def study_grid(
@@ -63,4 +63,4 @@ def study_grid(
     A cell is a dict of the keywords of `study`, over the `shared` ones. Its `labels`, a dict, become the
     first columns of the table. Its random stream is its position in `cells`, unless it sets `stream`.
     """
-    return run(prepare(cells, shared), out, scheduler, progress, str(title))
+    return run(prepare(cells, shared, scheduler), out, scheduler, progress, str(title))
