@@ -37,5 +37,9 @@ def blocks(left: Mapping[int, range]) -> Iterator[Block]:
 
 
 def run_locally(cells: Sequence[Cell], work: Iterator[Block]) -> Finished:
-    """Yields blocks as they finish, in any order."""
-    return spread(lambda block: (block, cells[block.cell].run(block.first, block.size)), work, in_order=False)
+    """A cell's blocks do not wait for those of a slower cell, so they can be saved as they finish."""
+
+    def run(block: Block) -> tuple[Block, Outcomes]:
+        return block, cells[block.cell].run(block.first, block.size)
+
+    return spread(run, work, line=lambda block: block.cell)

@@ -36,6 +36,8 @@ from jaxrel.truth.pair import SIDES, Pair
 _MOST_REPLICATIONS, _MOST_REFITS, _MOST_ROWS = 2048, 1 << 19, 1 << 25
 # A first fit, and a resample of `calibrated`, cost about this many plain refits.
 _FIRST_FIT, _CALIBRATION = 64, 16
+# A refit of these costs several, since each tail is a quadrature. An unfinished block is lost at Ctrl-C.
+_COSTS = {"gamma": 8, "generalized-gamma": 8}
 _SAMPLES, _RESAMPLES = 0, 1
 
 
@@ -146,7 +148,8 @@ class Cell:
         refits = _FIRST_FIT * (1 + len(self._targets) * ("profile" in self._chosen))
         refits += rows * bool(self._chosen & {"jackknife", "bca"})
         if self._chosen - set(WITHOUT_RESAMPLES):
-            refits += resamples * (_CALIBRATION if "calibrated" in self._chosen else 1)
+            cost = max(_COSTS.get(side.model.family.name, 1) for side in self._sides)
+            refits += cost * resamples * (_CALIBRATION if "calibrated" in self._chosen else 1)
             sizes = [side.criteria[self.estimators[0]].theta_map.size for side in self._sides]
             memory.require(resamples * bytes_per_resample(sizes), f"{resamples:,} resamples")
         fitting = min(_MOST_REPLICATIONS, _MOST_REFITS // refits, _MOST_ROWS // (refits * rows))

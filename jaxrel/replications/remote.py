@@ -8,7 +8,7 @@ from typing import Any
 from jaxrel.errors import DataError
 from jaxrel.replications.cell import Cell, Outcomes
 from jaxrel.runtime.sources import source_digest
-from jaxrel.runtime.stopping import Stopped, stopped_when
+from jaxrel.runtime.stopping import Stopped, interruptibly, stopped_when
 from jaxrel.version import __version__
 
 CELLS_CACHED = 64
@@ -64,7 +64,7 @@ def _run_block(packed: bytes, first: int, size: int, edition: str) -> Outcomes:
 
     try:
         with stopped_when(unwanted):
-            return _unpacked(packed).run(first, size)
+            return interruptibly(_unpacked(packed).run, first, size)
     except Stopped:
         raise Reschedule from None
 

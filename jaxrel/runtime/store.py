@@ -20,6 +20,7 @@ import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from jaxrel.output.atomic import write_atomically
+from jaxrel.runtime.sources import source_digest
 from jaxrel.runtime.workers import device
 
 MOST_BYTES = 256 << 20
@@ -97,7 +98,7 @@ class DiskStore:
                 return None
             flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
             versions = sys.version, jax.__version__, jaxlib.__version__, np.__version__
-            return repr((_sources(), versions, flags, _processor()))
+            return repr((source_digest(), versions, flags, _processor()))
         except (OSError, ValueError):
             return None
 
@@ -124,14 +125,6 @@ def _is_steady(parent: Path) -> bool:
     """Nobody else can put another folder in the place of one of ours here."""
     status = parent.stat()
     return _is_private(status) or (status.st_uid in (0, os.getuid()) and bool(status.st_mode & stat.S_ISVTX))
-
-
-def _sources() -> str:
-    root, digest = Path(__file__).parents[1], sha256()
-    for path in sorted(map(str, root.rglob("*.py"))):
-        with open(path, "rb") as file:
-            digest.update(os.fsencode(path.removeprefix(str(root))) + b"\0" + file.read())
-    return digest.hexdigest()
 
 
 def _processor() -> list[str]:

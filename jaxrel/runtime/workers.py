@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Hashable, Iterable
 from functools import cache, partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -52,27 +52,32 @@ def lanes_open() -> int:
 
 
 def spread(
-    function: Callable[[Item], Result], items: Iterable[Item], in_order: bool = True
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    line: Callable[[Item], Hashable] = lambda _: None,
 ) -> Generator[Result, None, None]:
     """`map` over all cores and devices, under `computing`. Calls from inside a worker run in that worker.
 
-    An error, Ctrl-C or closing the generator stops the work that is under way.
+    Results keep their order within each `line`, and do not wait for those of another. An error, Ctrl-C or
+    closing the generator stops the work that is under way.
     """
     if hasattr(_thread, "device"):
         yield from (_work(function, item) for item in items)
         return
     queue, most = _pool(tuple(devices()), threads()), _TASKS_PER_THREAD * threads()
-    running: list[Task] = []
+    running: dict[Task, Hashable] = {}
 
     def following() -> Result:
-        task = first_done(running[:1] if in_order else running)
-        running.remove(task)
+        heads = {own: task for task, own in reversed(running.items())}
+        task = first_done(list(heads.values()))
+        del running[task]
         return task.result()
 
     try:
         for item in items:
-            running.append(Task(partial(_work, function, item)))
-            queue.put(running[-1])
+            task = Task(partial(_work, function, item))
+            running[task] = line(item)
+            queue.put(task)
             if len(running) >= most:
                 yield following()
         while running:

@@ -145,6 +145,16 @@ def test_a_folder_in_use_is_refused(design, tmp_path):
         jr.study(**design, out=tmp_path)
 
 
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_is_warned_of(design, assert_plain, monkeypatch, tmp_path, number):
+    def flock(*_):
+        raise OSError(number, "no locks here")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    with pytest.warns(jr.JaxrelWarning, match="has no locks"):
+        assert_plain(jr.study(**design, out=tmp_path))
+
+
 def test_going_on_with_another_version_is_warned_of(design, tmp_path):
     jr.study(**design, out=tmp_path)
     manifest = json.loads((tmp_path / "study.json").read_text())
