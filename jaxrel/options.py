@@ -52,8 +52,14 @@ def _refusal(function: str, name: str, choices: list[str]) -> DataError:
             f"`{function}` has no option {name!r}. Give columns their roles first, with "
             "jr.read(table, time=..., event=..., count=...) or jr.Sample(time, event), and pass that."
         )
+    if name == "given" and "at" in choices:
+        return DataError(
+            f"`{function}` has no option 'given'. The chance that a unit of age a outlives t is R(t) / R(a), "
+            "and fit.estimate(jr.reliability([a, t])) gives both."
+        )
     for ours, theirs in _ELSEWHERE.items():
         if ours in choices and name in theirs.split():
             example = ", such as level=0.9 for 90%" * (ours == "level")
             return DataError(f"`{function}` has no option {name!r}. Use {ours}={example}.")
-    return unknown(f"option of `{function}`,", name, choices)
+    error = unknown(f"option of `{function}`,", name, choices)
+    return DataError(f"{error} Covariates go in at=, as a dict.") if "at" in choices else error

@@ -1,6 +1,6 @@
 """Whether likelihoods can be ranked together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, ValuesView
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,10 @@ def fits_in(data: Any) -> dict[Any, Fit]:
     """Fits by their key or their place; empty for anything else."""
     if isinstance(data, Fit):
         return {0: data}
-    if not isinstance(data, Mapping | list | tuple):
+    labelled = isinstance(data, Mapping) or (isinstance(data, pd.Series) and data.dtype == object)
+    if not labelled and not isinstance(data, list | tuple | set | ValuesView):
         return {}
-    given = dict(data if isinstance(data, Mapping) else enumerate(data))
+    given = dict(data.items() if labelled else enumerate(data))
     others = [key for key, each in given.items() if not isinstance(each, Fit)]
     if 0 < len(others) < len(given):
         raise DataError(

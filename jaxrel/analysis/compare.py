@@ -1,6 +1,7 @@
 """Several families on one sample, ranked by AIC."""
 
 from collections.abc import Iterable
+from types import GeneratorType
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ def compare(
     `data` may instead be a list or a dict of fits to the same data. Their rows also have `fit`, which is the
     place or the key, and `formula`.
     """
+    data = list(data) if isinstance(data, GeneratorType) else data
     ranked = ranked_fits(data, families, formula, plan)
     table = pd.DataFrame([_row(*each) for each in ranked], columns=COLUMNS).astype({"parameters": "Int64"})
     if fits := fits_in(data):

@@ -16,6 +16,7 @@ from jaxrel.fitting.evaluating import log_likelihood
 from jaxrel.fitting.first import FittedSample
 from jaxrel.model.formula import Formula
 from jaxrel.model.parameters import ThetaMap
+from jaxrel.options import checks_options
 from jaxrel.quantities.life import Condition
 from jaxrel.quantities.names import bind_all
 from jaxrel.quantities.ratios import check_ratio
@@ -109,9 +110,10 @@ class Estimates:
         names, back = self._theta_map.estimated, np.linalg.inv(self._slopes)
         return pd.DataFrame(back.T @ np.linalg.solve(self._theta_cov, back), names, names)
 
-    def in_terms_of(self, quantities: Any) -> Reparameterised:
+    @checks_options
+    def in_terms_of(self, quantities: Any, at: Condition | None = None) -> Reparameterised:
         """`params`, `se`, `cov` and `information` for quantities of your own, in a list or a dict by name."""
-        targets = self._targets(quantities)
+        targets = self._targets(quantities, at)
         found = [results.estimates([self._fitted], target) for target in targets]
         names, slopes = [target.name for target in targets], np.array([each.gradient for each in found])
         params = {name: float(each.value) for name, each in zip(names, found, strict=True)}
@@ -150,6 +152,7 @@ class Estimates:
         """The fitted model, to simulate from or to use as a study's truth."""
         return Model._of(self.family, self.formula, self.params)
 
+    @checks_options
     def to_scipy(self, at: Mapping[str, Any] | None = None) -> Any:
         """The frozen `scipy.stats` distribution, at a condition if there is a formula."""
         return self.model.to_scipy(at)

@@ -17,6 +17,7 @@ from jaxrel.analysis.levels import level_without_failures
 from jaxrel.analysis.report import fit_report
 from jaxrel.analysis.results import Bootstrap, Interval
 from jaxrel.analysis.saving import save
+from jaxrel.errors import DataError
 from jaxrel.estimators.criterion import DISTANCES
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
@@ -31,8 +32,8 @@ from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.request import Request
 from jaxrel.model.formula import Formula
 from jaxrel.options import checks_options, passes_options_to
-from jaxrel.quantities.life import Condition, design_at
-from jaxrel.quantities.names import as_quantity, is_list, one_quantity, parameter
+from jaxrel.quantities.life import Condition, design_at, quantile
+from jaxrel.quantities.names import as_quantities, as_quantity, is_list, one_quantity, parameter
 from jaxrel.quantities.target import Target
 from jaxrel.reading.reader import as_sample
 from jaxrel.runtime.lanes import per_group, take
@@ -84,6 +85,13 @@ def fit(
     return Fit(sample, family, estimator, bound, values, ties, plan, fitted)
 
 
+def _check_is_no_condition(method: Any) -> None:
+    if isinstance(method, Mapping):
+        raise DataError(
+            f"The second argument is the kind of interval. Give the condition as at={method!r:.60}."
+        )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Estimates):
     """A fitted model. `plan` is None where the data do not show one and none was stated."""
@@ -113,6 +121,7 @@ class Fit(Estimates):
         at: Condition | None = None,
     ) -> Interval:
         """A confidence interval. `auto` is profile for maximum likelihood, and bca otherwise."""
+        _check_is_no_condition(method)
         request = Request(level, side, scale, resampling, resamples, seed)
         return results.intervals([self._fitted], [self._target(quantity, at)], [method], request, self.doubt)[
             0
@@ -123,6 +132,7 @@ class Fit(Estimates):
         self, quantities: Any = None, methods: Any = ("auto",), *, at: Condition | None = None, **options: Any
     ) -> pd.DataFrame:
         """A row for each quantity and method, with `interval`'s options. All share one set of resamples."""
+        _check_is_no_condition(methods)
         found = results.intervals(
             [self._fitted], self._targets(quantities, at), methods, Request(**options), self.doubt
         )
@@ -151,6 +161,8 @@ class Fit(Estimates):
 
     def check_coverage(self, quantity: Any = None, methods: Any = ("auto",), **options: Any) -> Any:
         """A study of these intervals at the fitted model and plan, with `jr.study`'s options."""
+        if (at := options.pop("at", None)) is not None:
+            quantity = as_quantities(quantile([0.1, 0.5]) if quantity is None else quantity, at)
         return check_coverage(self, quantity, methods, **options)
 
     @checks_options
@@ -162,6 +174,8 @@ class Fit(Estimates):
         """Draws the fit on matplotlib axes and returns them; `jaxrel.plots` has the kinds."""
         from jaxrel.figures.kinds import of_fit
 
+        if kind in ("profile", "bootstrap") and (at := options.pop("at", None)) is not None:
+            options["quantity"] = as_quantities(one_quantity(options.get("quantity") or "B10"), at)[0]
         return of_fit(self, kind, **options)
 
     def _curve(self, at: Condition | None = None) -> Curve:

@@ -18,6 +18,7 @@ from jaxrel.fitting.measuring import measure
 from jaxrel.fitting.problem import checked_values
 from jaxrel.intervals.request import check_level
 from jaxrel.model.parameters import ThetaMap
+from jaxrel.options import checks_options
 from jaxrel.quantities.names import as_quantity
 from jaxrel.reading.reader import as_sample
 from jaxrel.runtime.lanes import per_group
@@ -39,6 +40,7 @@ class Bound(float):
         return getattr(self.interval, name)
 
 
+@checks_options
 def zero_failure_bound(
     data: Any,
     family: str | Family,

@@ -15,7 +15,7 @@ from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumE
 from jaxrel.families import resolve
 from jaxrel.output.page import Report, table_of
 from jaxrel.quantities.life import Quantity, design_at
-from jaxrel.quantities.names import parameter
+from jaxrel.quantities.names import AVERAGES, parameter
 
 
 def fit_file(options: Namespace) -> Outcome:
@@ -53,9 +53,16 @@ def _answer(options: Namespace, fitted: Fit) -> Outcome:
     methods, request = inputs.methods(options), inputs.interval_options(options)
     for at in filter(None, inputs.conditions("--at", options.at, fitted.sample)):
         design_at(fitted.formula, at)
-    asked, named = inputs.quantities(options, fitted.sample, fitted.params), inputs.listed(options.quantity)
+    named = [_as_reported(text, fitted) for text in inputs.listed(options.quantity)]
+    asked = inputs.quantities(options, fitted.sample, fitted.params, named)
     free = [name for name in fitted.params if name not in fitted.fixed]
-    table = _intervals(fitted, asked, [name for name in free if name not in named], methods, request)
+    table = _intervals(
+        fitted,
+        asked,
+        [name for name in free if name not in named or _is_life(name, fitted)],
+        methods,
+        request,
+    )
     rows = records(table)
     record = fit_record(fitted) | {
         "intervals": rows[: len(asked) * len(methods)] if named else rows,
@@ -69,6 +76,18 @@ def _answer(options: Namespace, fitted: Fit) -> Outcome:
         blocks += [["Goodness of fit (a small p-value speaks against the model):"], table_of(tests)]
     draw(options.plot, lambda: fitted.plot(options.plot_kind))
     return Outcome(Report(blocks), record)
+
+
+def _as_reported(text: str, fitted: Fit) -> str:
+    """A coefficient's name as `params` spells it, so that it is asked for once."""
+    column = (
+        None if fitted.formula is None or text in fitted.family.params else fitted.formula.column_named(text)
+    )
+    return text if column is None or _is_life(column, fitted) else column
+
+
+def _is_life(name: str, fitted: Fit) -> bool:
+    return name.lower() in AVERAGES and name not in fitted.family.params
 
 
 def _intervals(

@@ -32,7 +32,7 @@ def fit_groups(options: Namespace, family: Family, fixed: dict[str, float]) -> O
     groups = read_groups(source, by, variables_in(options.formula), roles)
     if isinstance(source, io.BytesIO):
         source.seek(0)
-    asked = inputs.quantities(options, groups.sample, [*family.params])
+    asked = inputs.quantities(options, groups.sample, [*family.params], inputs.listed(options.quantity))
     model = {"estimator": options.estimator, "formula": options.formula, "fixed": fixed, "ties": options.ties}
     table = fit_many(source, family, by, quantities=asked or None, **model, **roles)
     if (table["status"] == BAD_DATA).all():

@@ -70,10 +70,12 @@ def sample_in(path: str, reading: Mapping[str, Any], formula: str | None) -> Sam
     return read(source(path), covariates=variables_in(formula), **reading)
 
 
-def quantities(options: Namespace, sample: Sample, parameters: Collection[str]) -> list[Quantity]:
+def quantities(
+    options: Namespace, sample: Sample, parameters: Collection[str], named: list[str]
+) -> list[Quantity]:
     """Those named, at each condition, and then the acceleration factors."""
     uses = conditions("--at", options.at, sample)
-    texts = listed(options.quantity) or list(_AT_A_CONDITION if options.at else ())
+    texts = named or list(_AT_A_CONDITION if options.at else ())
     asked = [
         parse_quantity(text, at or None)
         for text in texts

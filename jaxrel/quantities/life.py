@@ -12,6 +12,7 @@ from jaxrel.errors import DataError, unknown
 from jaxrel.model.formula import Formula
 from jaxrel.model.formula.conditions import TableRow, as_condition, in_words, values_at
 from jaxrel.model.parameters import ThetaMap
+from jaxrel.options import checks_options
 from jaxrel.quantities.functions import Acceleration, OfLife, Own
 from jaxrel.quantities.target import COUNTS, POSITIVE, PROBABILITY, RANGES, REAL, Point, Range, Target
 from jaxrel.runtime.settings import computing
@@ -141,6 +142,7 @@ class OwnQuantity(Quantity):
         return Target(self.name, self.range, function)
 
 
+@checks_options
 def quantile(share: float | Sequence[float] | np.ndarray, at: Condition | None = None) -> Quantity:
     """The life by which `share` of the units have failed: `quantile(0.1)` is the B10 life."""
 
@@ -154,21 +156,25 @@ def quantile(share: float | Sequence[float] | np.ndarray, at: Condition | None =
     return _features("quantile", "share", share, stem, at)
 
 
+@checks_options
 def reliability(time: float | Sequence[float] | np.ndarray, at: Condition | None = None) -> Quantity:
     """The chance of outliving `time`."""
     return _features("reliability", "time", time, "R({:.10g})".format, at)
 
 
+@checks_options
 def hazard(time: float | Sequence[float] | np.ndarray, at: Condition | None = None) -> Quantity:
     """The failure rate at `time` among units that have reached it; for counts, P(X = t | X >= t)."""
     return _features("hazard", "time", time, "h({:.10g})".format, at)
 
 
+@checks_options
 def mean(at: Condition | None = None) -> Quantity:
     """The mean life, infinite where the tail is too heavy to have one."""
     return _features("mean", "", 0.0, lambda _: "mean", at)
 
 
+@checks_options
 def acceleration_factor(use: Condition, test: Condition) -> Quantity:
     """How many times longer life is at `use` than at `test`."""
     use, test = as_condition(use), as_condition(test)
@@ -198,7 +204,11 @@ def design_at(formula: Formula | None, at: Condition | None) -> np.ndarray | Non
                 f"The model has no formula, so the condition {in_words(at)} would have no effect."
             )
         return None
-    return np.asarray(formula.matrix(values_at(formula.spellings, at), rows=1), float)[0]
+    values = values_at(formula.spellings, at)
+    try:
+        return np.asarray(formula.matrix(values, rows=1), float)[0]
+    except DataError as error:
+        raise DataError(str(error).replace("Row 1:", "In the condition:", 1)) from None
 
 
 def _features(kind: str, what: str, given: Any, stem: Callable[[float], str], at: Any) -> Quantity:

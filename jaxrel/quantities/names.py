@@ -153,6 +153,10 @@ def as_quantity(wanted: Any) -> Quantity:
         return parse_quantity(wanted)
     if wanted is mean:
         return mean()
+    if any(wanted is each for each in (quantile, reliability, hazard)):
+        raise DataError(
+            f"jr.{wanted.__name__} needs its number, as in jr.quantile(0.1) or jr.reliability(5000)."
+        )
     if callable(wanted):
         return quantity(wanted)
     raise DataError(f"A quantity is a parameter's name, jr.quantile(0.1) or the like, not {wanted!r:.60}.")

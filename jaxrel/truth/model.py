@@ -148,6 +148,7 @@ class Model:
         theta_map, formula = self._bound(at)
         return Curve(theta_map, np.zeros(0), np.zeros((0, 0)), design_at(formula, at))
 
+    @checks_options
     def to_scipy(self, at: Condition | None = None) -> Any:
         return self.family.to_scipy(self.at(at).params)
 

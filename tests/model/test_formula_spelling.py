@@ -72,11 +72,12 @@ def test_other_spellings(text, column):
         ("offset(log(x))", "fixed="), ("bs(x, 3)", "poly"), ("LN(x)", r"log\(x\)"), ("x^-1", r"I\(\.\.\.\)"),
         ("relevel(factor(g), ref='v')", "Treatment"), ("gl(x)", r"C\(x\).*poly"), ("temp c", "backticks"),
         ("`Load (N)`", "Unknown covariate"), ("Surv(t, e) ~ x", "right-hand side"),
+        ("log(a) + V/mm", "backticks, `V/mm`"),
     ],
 )  # fmt: skip
 def test_other_habits_are_told_what_works(text, advice):
     with pytest.raises(DataError, match=advice):
-        Formula.bind(text, TABLE, [("x", "Load (kN)")])
+        Formula.bind(text, TABLE, [("x", "Load (kN)"), ("b", "V/mm")])
 
 
 @pytest.mark.parametrize(
@@ -117,9 +118,10 @@ def test_a_unit_must_agree_with_arrhenius(header, values, text):
 
 
 @pytest.mark.parametrize("name", ["tk", "T_K", "oven"])
-def test_a_hint_of_kelvin_gives_a_warning(name):
+@pytest.mark.parametrize("values", [KELVIN, np.array([350.0, 400.0, 450.0])])
+def test_a_hint_of_kelvin_gives_a_warning(name, values):
     with pytest.warns(JaxrelWarning, match="seems to be in kelvin"):
-        Formula.bind(f"arrhenius({name})", {name: KELVIN})
+        Formula.bind(f"arrhenius({name})", {name: values})
 
 
 @pytest.mark.parametrize("text", ["arrhenius(temp_c + 15)", "arrhenius(temp_c + rise)", "arrhenius(furnace)"])

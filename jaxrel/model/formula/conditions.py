@@ -9,6 +9,8 @@ import numpy as np
 from jaxrel.errors import DataError, unknown
 from jaxrel.model.formula.spelling import Spellings, meant
 
+_EACH = "For several, ask for a list of quantities, as in [jr.quantile(0.1, at=each) for each in conditions]."
+
 
 class TableRow(dict[str, Any]):
     """A condition taken from a table, whose other columns are no slip."""
@@ -21,8 +23,7 @@ def as_condition(at: Any) -> dict[str, Any]:
     if hasattr(at, "iloc"):
         if at.ndim == 2 and len(at) != 1:
             raise DataError(
-                f"A condition is one row, and this table has {len(at)}. Take one with .iloc[0], or ask for "
-                "a list of quantities, as in [jr.quantile(0.1, at=row) for _, row in table.iterrows()]."
+                f"A condition is one row, and this table has {len(at)}. Take one with .iloc[0]. {_EACH}"
             )
         cells = {str(name): cell.iloc[0] if at.ndim == 2 else cell for name, cell in at.items()}
         if len(cells) < at.size:
@@ -30,6 +31,8 @@ def as_condition(at: Any) -> dict[str, Any]:
         return TableRow(cells)
     if hasattr(at, "_asdict"):
         return TableRow(at._asdict())
+    if isinstance(at, list | tuple) and hasattr(at[0], "items"):
+        raise DataError(f"A condition is a dict, not a list of them. {_EACH}")
     if not hasattr(at, "items") or not all(isinstance(name, str) for name, _ in at.items()):
         raise DataError(
             f'A condition is a dict such as {{"temp_c": 40}}, or a row of a DataFrame, not {at!r:.60}.'
@@ -66,7 +69,7 @@ def values_at(spellings: Spellings, at: Any) -> dict[str, Any]:
         raise unknown("covariate", spare[0], spellings)
     for key in keys.values():
         if np.size(at[key]) != 1:
-            raise DataError(f"A condition has one value for {key}. Ask for one quantity at each value.")
+            raise DataError(f"A condition has one value for {key}. {_EACH}")
     return {name: at[key] for name, key in keys.items()}
 
 

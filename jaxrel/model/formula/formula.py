@@ -14,7 +14,7 @@ from jaxrel.errors import DataError, warn
 from jaxrel.families.family import Family
 from jaxrel.model.formula.coefficients import Product, place_of
 from jaxrel.model.formula.factors import Factor
-from jaxrel.model.formula.spelling import covariate_named
+from jaxrel.model.formula.spelling import check_quoted, covariate_named
 from jaxrel.model.formula.temperatures import mismatches
 from jaxrel.model.formula.terms import MOST_COLUMNS, codings, parsed, terms_of
 from jaxrel.numerics.pytree import Array
@@ -49,10 +49,11 @@ class Formula:
 
         `headers` pairs covariates with the headers that they had in a table.
         """
+        covariates, header = {} if covariates is None else covariates, dict(headers)
+        check_quoted(text, cls.variables_of(text), covariates, header)
         for advice, unless in parsed(text).misreadings:
             if not unless:
                 raise DataError(f"Cannot use the formula {text!r}: outside I(...), {advice}.")
-        covariates, header = {} if covariates is None else covariates, dict(headers)
         spelling = {name: covariate_named(name, covariates, header) for name in cls.variables_of(text)}
         values = _broadcast({name: covariates[spelt] for name, spelt in spelling.items()}, None)[0]
         formula = cls._assemble(text, [factor.learn(values) for factor in _factors(text)], spelling)

@@ -41,3 +41,18 @@ def covariate_named(name: str, covariates: Iterable[str], headers: Mapping[str, 
     if (found := meant([name], choices)) is None:
         raise DataError(f"The formula needs a value of {name}. {unknown('covariate', name, choices)}")
     return found
+
+
+def check_quoted(
+    text: str, names: Iterable[str], covariates: Iterable[str], headers: Mapping[str, str]
+) -> None:
+    """Refuses a header such as V/mm or test-voltage that the formula has split into other `names`."""
+    choices = {each: (each, headers.get(each, each)) for each in covariates if isinstance(each, str)}
+    if all(meant([name], choices) for name in names):
+        return
+    bare = re.sub(r"`[^`]*`", "", text)
+    for _, header in choices.values():
+        if re.search(r"[^\w.]", header) and re.search(rf"(?<![\w.]){re.escape(header)}(?![\w.])", bare):
+            raise DataError(
+                f"Cannot use the formula {text!r}: put the column's name in backticks, `{header}`."
+            )

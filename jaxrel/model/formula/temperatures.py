@@ -1,6 +1,7 @@
 """Whether what `arrhenius` is given is in Celsius, by the names of the columns."""
 
 import ast
+import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
@@ -68,7 +69,7 @@ def mismatches(code: str, values: Mapping[str, Array], headers: Mapping[str, str
             yield Mismatch(
                 f"arrhenius takes Celsius and adds {ZERO_CELSIUS} itself, and the column {headers[name]!r} "
                 f"{'is' if certain else 'seems to be'} in {unit.name}. Give it Celsius, as in "
-                f"arrhenius({right}), or rename the column if its unit is another",
+                f"arrhenius({right}), or put the true unit in its name, as in temp_c",
                 certain,
             )
 
@@ -92,6 +93,8 @@ def _unit(header: str, column: np.ndarray) -> tuple[Unit | None, bool]:
             unit is not _KELVIN or column.min() > _COLDEST_KELVIN
         ):
             return unit, False
-    whole_celsius = np.allclose(column - ZERO_CELSIUS, np.round(column - ZERO_CELSIUS), rtol=0, atol=1e-4)
-    absolute = whole_celsius or re.search(r"\babs(olute)?\b", spaced)
+    # Tests are run at round Celsius, and mostly between freezing and 200 °C.
+    rounded = np.allclose(column - ZERO_CELSIUS, np.round(column - ZERO_CELSIUS), rtol=0, atol=1e-4)
+    usual = column.min() >= math.floor(ZERO_CELSIUS) and column.max() <= _KELVIN.probe
+    absolute = rounded or usual or (column % 5 == 3).all() or re.search(r"\babs(olute)?\b", spaced)
     return (_KELVIN if absolute and column.min() > _COLDEST_KELVIN else None), False
