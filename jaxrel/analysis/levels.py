@@ -21,8 +21,10 @@ def level_without_failures(
     sample = sample.take(sample.count > 0)
     free = formula.matrix(sample.covariates, len(sample))[:, [name in estimated for name in formula.columns]]
     free = free / np.abs(free).max(axis=0, initial=1e-300)
-    groups = [[name] for name in formula.variables] + [list(formula.variables)]
-    for names in groups:
+    spelt = dict(formula.spelling)
+    categories = [spelt[name] for each in formula.factors if each.levels for name in each.expression.names]
+    groups = [[name] for name in categories]
+    for names in [*groups, categories] if len(groups) > 1 else groups:
         cells = list(zip(*(sample.covariates[name].tolist() for name in names), strict=True))
         codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
         if len(codes) > free.shape[1]:
