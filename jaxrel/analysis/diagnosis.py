@@ -1,7 +1,10 @@
 """Says in words why a fit has no estimate."""
 
+from collections.abc import Collection
+
 import numpy as np
 
+from jaxrel.analysis.threshold import threshold_failure
 from jaxrel.errors import ConvergenceError, JaxrelError, NoMaximumError
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.sample.sample import Sample
@@ -9,45 +12,76 @@ from jaxrel.solvers.solution import Status
 
 # A parameter that moves this much over the last unit of the path is on its way out.
 _RUNNING = 0.05
+# A singular value below this share of the largest is zero.
+_SINGULAR = 1e-9
+
+_COEFFICIENTS = (
+    "A coefficient runs off when failures occur at too few conditions, as in a category with none: fix it "
+    "with fixed=, drop its term, or merge that category with another."
+)
 
 
 def failure(
-    sample: Sample, theta_map: ThetaMap, estimator: str, status: int, path: np.ndarray | None
+    sample: Sample,
+    theta_map: ThetaMap,
+    estimator: str,
+    status: int,
+    path: np.ndarray | None,
+    design: np.ndarray | None = None,
 ) -> JaxrelError:
-    """`path` holds the last point of the search and an earlier one."""
+    """`path` holds the last point of the search and an earlier one, and `design` a formula's columns."""
     family = theta_map.family
+    if estimator == "ml" and (error := threshold_failure(sample, theta_map)):
+        return error
     what = "maximum" if estimator in ("ml", "reml") else "estimate"
-    reason = _from_data(sample, theta_map)
+    reason = _from_data(sample, theta_map) or _from_design(sample, theta_map, design)
     if not reason and status == Status.NOT_CONVERGED:
         return ConvergenceError(
             f"The {family.name} fit did not converge, by Newton's method or by Adam. The family may suit "
             "these data badly: try another, or fix a parameter."
         )
     if not reason and status == Status.NO_OPTIMUM and path is not None and np.isfinite(path).all():
-        reason = f"the fit keeps improving as {_running(theta_map, path)}. {_advice(theta_map)}"
+        running = _running(theta_map, path)
+        phrases = " and ".join(running.values()) or "the parameters leave the range of floating point"
+        advice = _limit(theta_map, path[0]) or _advice(theta_map, running)
+        reason = f"the fit keeps improving as {phrases}. {advice}"
     if not reason:
         reason = f"{_stalled(sample, theta_map)}. {_advice(theta_map)}"
     return NoMaximumError(f"No finite {what} exists for the {family.name} family on these data: {reason}")
 
 
 def _stalled(sample: Sample, theta_map: ThetaMap) -> str:
-    if not theta_map.family.has_pole:
+    if not theta_map.family.has_pole or "threshold" in theta_map.fixed:
         return "many values of the parameters fit equally well"
     if (sample.lower == sample.upper).any():
-        return "the search ends at the pole"
+        return "the search ends at no peak, but at the first failure or with the threshold far off"
     return "the search ends at no smooth peak, but on a ridge or where the threshold meets an inspection time"
 
 
-def _advice(theta_map: ThetaMap) -> str:
-    if theta_map.columns is not None and len(theta_map.columns) > 1:
-        return (
-            "A coefficient runs off when failures occur at too few conditions: fix it with fixed=, or drop "
-            f"its term. {theta_map.family.advice}"
-        ).strip()
-    others = [name for name in theta_map.free if name != theta_map.family.scale]
+def _limit(theta_map: ThetaMap, theta: np.ndarray) -> str:
+    """The family that the search was heading for, and what to fit instead."""
+    if theta_map.family.limit is None or theta_map.fixed:
+        return ""
+    with np.errstate(all="ignore"):
+        named = theta_map.named(theta)
+    return theta_map.family.limit({name: float(named[name]) for name in theta_map.free})
+
+
+def _advice(theta_map: ThetaMap, running: Collection[str] = ()) -> str:
+    """`running` names the parameters that run off, if they are known."""
+    family = theta_map.family
+    others = [name for name in theta_map.free if name != family.scale]
     if theta_map.size == 1 or not others:
-        return "Gather more data, or try another family."
-    return theta_map.family.advice or f"Fix {others[0]} at a known value with fixed=, or use the exponential."
+        own = "Gather more data, or try another family."
+    elif family.advice and theta_map.fixed.keys() <= {family.scale}:
+        own = family.advice
+    else:
+        own = f"Fix {others[0]} at a known value with fixed=, or use a family with fewer parameters."
+    if theta_map.columns is None or len(theta_map.columns) == 1:
+        return own
+    if running and not set(running) & set(others):
+        return _COEFFICIENTS
+    return own if running and set(running) <= {"Intercept", *others} else f"{_COEFFICIENTS} {own}"
 
 
 def _from_data(sample: Sample, theta_map: ThetaMap) -> str:
@@ -65,7 +99,8 @@ def _from_data(sample: Sample, theta_map: ThetaMap) -> str:
         return "every unit had failed when first inspected, so a shorter life always fits better."
     if (
         theta_map.size > 1
-        and len(theta_map.free) == len(theta_map.domains)
+        and theta_map.columns is None
+        and theta_map.fixed.keys() <= {"threshold"}
         and rows.lower.max() <= rows.upper.min()
     ):
         return (
@@ -75,15 +110,39 @@ def _from_data(sample: Sample, theta_map: ThetaMap) -> str:
     return ""
 
 
-def _running(theta_map: ThetaMap, path: np.ndarray) -> str:
+def _from_design(sample: Sample, theta_map: ThetaMap, design: np.ndarray | None) -> str:
+    """If the failures leave one combination of coefficients free, and the survivors all pull it one way."""
+    if design is None or theta_map.columns is None:
+        return ""
+    free = np.isin(theta_map.columns, theta_map.estimated)
+    columns, failed = design[sample.count > 0][:, free], np.isfinite(sample.upper[sample.count > 0])
+    columns = columns / np.abs(columns).max(axis=0)
+    _, sizes, axes = np.linalg.svd(np.linalg.qr(columns[failed], mode="r"))
+    loose = axes[np.count_nonzero(sizes > _SINGULAR * sizes.max(initial=0.0)) :]
+    if len(loose) == 0:
+        return ""
+    # The nearest that the loose coefficients come to lengthening every survivor's life alike.
+    move = loose.T @ np.linalg.lstsq(columns[~failed] @ loose.T, np.ones(np.count_nonzero(~failed)))[0]
+    if not (gain := columns @ move).max() > _SINGULAR or gain.min() < -_SINGULAR:
+        return ""
+    phrases = [
+        f"{name} {'grows' if each > 0 else 'falls'} without bound"
+        for name, each in zip(np.array(theta_map.columns)[free], move, strict=True)
+        if abs(each) > _SINGULAR
+    ]
+    return f"the fit keeps improving as {' and '.join(phrases)}. {_COEFFICIENTS}"
+
+
+def _running(theta_map: ThetaMap, path: np.ndarray) -> dict[str, str]:
+    """The parameters on their way out, each with a phrase that says where to."""
     with np.errstate(all="ignore"):
         slopes = theta_map.jacobian(path[0])
         slopes = slopes / np.abs(slopes).sum(axis=1, keepdims=True)
         # A location's move counts as a share of its size, as that of a parameter on the log scale does.
         real = [domain.name == "real" for domain in theta_map.domains.values()]
         moves = slopes @ (path[0] - path[1]) / np.where(real, np.maximum(np.abs(slopes @ path[0]), 1.0), 1.0)
-    phrases = [
-        f"{name} {'grows' if move > 0 else 'falls'} "
+    return {
+        name: f"{name} {'grows' if move > 0 else 'falls'} "
         + (
             "without bound"
             if np.isinf(end := domain.highest if move > 0 else domain.lowest)
@@ -91,5 +150,4 @@ def _running(theta_map: ThetaMap, path: np.ndarray) -> str:
         )
         for (name, domain), move in zip(theta_map.domains.items(), moves, strict=True)
         if abs(move) > _RUNNING * min(np.nanmax(np.abs(moves)), 1.0)
-    ]
-    return " and ".join(phrases) or "the parameters leave the range of floating point"
+    }

@@ -81,7 +81,7 @@ def fit(
         if barren := level_without_failures(sample, bound, theta_map.estimated):
             raise barren
         path = None if iterates is None else np.stack([theta, iterates[0]])
-        raise failure(sample, take(fitted.criterion.theta_map, 0), estimator, status, path)
+        raise failure(sample, take(fitted.criterion.theta_map, 0), estimator, status, path, design)
     return Fit(sample, family, estimator, bound, values, ties, plan, fitted)
 
 

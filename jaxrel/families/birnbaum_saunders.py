@@ -19,10 +19,15 @@ def _z(t: Array, p: Params) -> Array:
     return jnp.sinh(_half_log(t, p)) * (2 / p["shape"])
 
 
-def log_pdf(t: Array, p: Params) -> Array:
+def _log_slope(t: Array, p: Params) -> Array:
+    """log dz/dt."""
     u = _half_log(t, p)
     log_cosh = softplus(2 * u) - u - LOG_2
-    return POSITIVE.log_pdf(t, gaussian.log_pdf(_z(t, p)) + log_cosh - jnp.log(p["shape"]) - log_time(t))
+    return log_cosh - jnp.log(p["shape"]) - log_time(t)
+
+
+def log_pdf(t: Array, p: Params) -> Array:
+    return POSITIVE.log_pdf(t, gaussian.log_pdf(_z(t, p)) + _log_slope(t, p))
 
 
 def log_cdf(t: Array, p: Params) -> Array:
@@ -31,6 +36,10 @@ def log_cdf(t: Array, p: Params) -> Array:
 
 def log_sf(t: Array, p: Params) -> Array:
     return POSITIVE.log_sf(t, gaussian.log_sf(_z(t, p)))
+
+
+def log_hazard(t: Array, p: Params) -> Array:
+    return POSITIVE.log_pdf(t, gaussian.log_hazard(_z(t, p)) + _log_slope(t, p))
 
 
 def time_at_hazard(total: Array, p: Params) -> Array:
@@ -44,6 +53,7 @@ BIRNBAUM_SAUNDERS = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=log_hazard,
     time_at_hazard=time_at_hazard,
     mean=lambda p: p["scale"] * (1 + p["shape"] ** 2 / 2),
     starts=lambda s: [{"shape": 2 * jnp.sinh(s.log_sd / 2), "scale": jnp.exp(s.log_mean)}],

@@ -3,6 +3,8 @@
 It is the log-logistic at k = 1 and the Lomax at c = 1, and tends to the Weibull as k grows.
 """
 
+from collections.abc import Mapping
+
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
 
@@ -38,6 +40,11 @@ def log_sf(t: Array, p: Params) -> Array:
     return POSITIVE.log_sf(t, -p["k"] * softplus(_z(t, p)))
 
 
+def log_hazard(t: Array, p: Params) -> Array:
+    value = jnp.log(p["c"] * p["k"]) - log_time(t) - softplus(-_z(t, p))
+    return power_log_pdf(t, value, p["c"], jnp.log(p["k"] / p["scale"]))
+
+
 def time_at_hazard(total: Array, p: Params) -> Array:
     return scaled_exp(total, p["scale"], log_expm1(POSITIVE.inside(total, 1.0) / p["k"]) / p["c"])
 
@@ -50,6 +57,8 @@ def mean(p: Params) -> Array:
 
 # With k as small as 1 over this, the density has a sharp onset.
 _SHARP = 1e4
+# A search that ends with k above this, or below its reciprocal, has met a limiting family.
+_LIMITING = 1e3
 
 
 def starts(s: Summary) -> list[Params]:
@@ -68,16 +77,30 @@ def starts(s: Summary) -> list[Params]:
     return [*matched, {"c": _SHARP / reach, "k": 1 / _SHARP, "scale": onset}]
 
 
+def limit(p: Mapping[str, float]) -> str:
+    if p["k"] > _LIMITING:
+        return 'The limit is the Weibull, which fits these data better than any Burr XII: use "weibull".'
+    if p["k"] > 1 / _LIMITING:
+        return ""
+    onset = f" at {p['scale']:.4g}" if "scale" in p else ""
+    return (
+        f"The limit is a Pareto of index {p['c'] * p['k']:.3g} that starts sharply{onset}, and so rules out "
+        'any earlier failure. For a heavy tail without that edge use "loglogistic", which is k = 1, or fix k.'
+    )
+
+
 BURR_XII = Family(
     name="burr-xii",
     params={"c": positive, "k": positive, "scale": positive},
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=log_hazard,
     time_at_hazard=time_at_hazard,
     mean=mean,
     starts=starts,
     scale="scale",
+    limit=limit,
     advice=(
         "The Burr XII tends to the Weibull as k grows and to a Pareto as k shrinks: "
         "use weibull or loglogistic, or fix k."

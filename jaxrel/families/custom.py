@@ -59,8 +59,18 @@ class _Derived:
     def log_cdf(self, t: Array, p: Params) -> Array:
         return log1mexp(-self.log_sf(t, p))
 
+    def log_tails(self, t: Array, p: Params) -> tuple[Array, Array]:
+        log_sf = self.log_sf(t, p)
+        return log1mexp(-log_sf), log_sf
+
     def log_density(self, t: Array, p: Params) -> Array:
-        """log S + log h. The slope is taken over a length in the data's unit, so that it cannot underflow."""
+        return self._log_rates(t, p)[0]
+
+    def log_hazard(self, t: Array, p: Params) -> Array:
+        return (self._log_chances if self.traits.support == "counts" else self._log_rates)(t, p)[1]
+
+    def _log_rates(self, t: Array, p: Params) -> tuple[Array, Array]:
+        """log f and log h. The slope is taken over a length in the data's unit, so it cannot underflow."""
         positive, typical = self.traits.support == "positive", self.typical(p)
         if positive:
             inside = length = POSITIVE.inside(t, typical * jnp.where(t == 0, _NEAR_ZERO, 1.0))
@@ -69,18 +79,26 @@ class _Derived:
             length = jax.lax.stop_gradient(jnp.where(inside == typical, 1.0, jnp.abs(inside - typical)))
         value, slope = jax.jvp(lambda t: self.formula(t, p), (inside,), (length,))
         none = (slope >= 0) | (value == -jnp.inf)
-        log_pdf = jnp.where(none, -jnp.inf, value + wide_log(jnp.where(none, 1.0, -slope)) - jnp.log(length))
+        log_h = wide_log(jnp.where(none, 1.0, -slope)) - jnp.log(length)
+        log_pdf = jnp.where(none, -jnp.inf, value + log_h)
+        # Where log S has overflowed, its slope is unknown.
+        log_h = jnp.where(value == -jnp.inf, jnp.nan, jnp.where(none, -jnp.inf, log_h))
         if not positive:
-            return REAL.log_pdf(t, log_pdf)
+            return REAL.log_pdf(t, log_pdf), log_h
         power = jnp.round(jax.lax.stop_gradient(slope / value), 9)
-        return power_log_pdf(t, log_pdf, power, log_pdf)
+        return power_log_pdf(t, log_pdf, power, log_pdf), power_log_pdf(t, log_h, power, log_h)
 
     def log_mass(self, t: Array, p: Params) -> Array:
+        return self._log_chances(t, p)[0]
+
+    def _log_chances(self, t: Array, p: Params) -> tuple[Array, Array]:
+        """The log mass and the log hazard of a count."""
         before, after = self.log_sf(count(t) - 1, p), self.log_sf(count(t), p)
         none = after >= before
-        return count_log_pdf(
-            t, jnp.where(none, -jnp.inf, before + log1mexp(jnp.where(none, 1.0, before - after)))
-        )
+        log_h = log1mexp(jnp.where(none, 1.0, before - after))
+        log_mass = jnp.where(none, -jnp.inf, before + log_h)
+        log_h = jnp.where(before == -jnp.inf, jnp.nan, jnp.where(none, -jnp.inf, log_h))
+        return count_log_pdf(t, log_mass), count_log_pdf(t, log_h)
 
     def smooth_time(self, total: Array, p: Params) -> Array:
         solve = roots.real_time if self.traits.support == "real" else roots.positive_time
@@ -182,6 +200,8 @@ def family(
         log_pdf=derived.log_mass if counts else derived.log_density,
         log_cdf=derived.log_cdf,
         log_sf=derived.log_sf,
+        log_h=derived.log_hazard,
+        tails=derived.log_tails,
         time_at_hazard=derived.least_count if counts else derived.smooth_time,
         mean=derived.mean,
         starts=starts or derived.starts,

@@ -19,12 +19,16 @@ def _next(t: Array) -> Array:
     return jnp.floor(t) + 1
 
 
-def log_pdf(t: Array, p: Params) -> Array:
+def log_hazard(t: Array, p: Params) -> Array:
     k = count(t)
     # The step H(k + 1) - H(k) as a share of H(k + 1), which does not cancel for large k.
     log_share = jnp.where(k == 0, 0.0, log1mexp(p["shape"] * jnp.log1p(1 / jnp.maximum(k, 1.0))))
     log_step = p["shape"] * (jnp.log1p(k) - jnp.log(p["scale"])) + log_share
-    return count_log_pdf(t, weibull.log_sf(k, p) + log1mexp_of_log(log_step))
+    return count_log_pdf(t, log1mexp_of_log(log_step))
+
+
+def log_pdf(t: Array, p: Params) -> Array:
+    return weibull.log_sf(count(t), p) + log_hazard(t, p)
 
 
 def time_at_hazard(total: Array, p: Params) -> Array:
@@ -51,6 +55,7 @@ DISCRETE_WEIBULL = Family(
     log_pdf=log_pdf,
     log_cdf=lambda t, p: weibull.log_cdf(_next(t), p),
     log_sf=lambda t, p: weibull.log_sf(_next(t), p),
+    log_h=log_hazard,
     time_at_hazard=time_at_hazard,
     mean=mean,
     starts=starts,

@@ -27,6 +27,7 @@ EXPONENTIAL = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=lambda t, p: FROM_ZERO.log_pdf(t, jnp.log(p["rate"])),
     time_at_hazard=lambda total, p: scaled(total, 1 / p["rate"], lambda h: h),
     mean=lambda p: 1 / p["rate"],
     starts=lambda s: [{"rate": 1 / s.mean}],

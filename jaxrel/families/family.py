@@ -98,6 +98,13 @@ class Family:
     ppf: Curve | None = None
     # Builds the frozen scipy.stats distribution from a dict of floats.
     scipy: Callable[[Params], Any] | None = None
+    # The log hazard in a form that does not cancel: log f - log S is off by 1e-16 times -log S.
+    log_h: Curve | None = None
+    # From where a search with no maximum ended: the limiting family and what to fit instead, or "" if none.
+    # The scale is absent where a formula moves it.
+    limit: Callable[[Mapping[str, float]], str] | None = None
+    # log F and log S together, where they share costly work.
+    tails: Callable[[Array, Params], tuple[Array, Array]] | None = None
 
     @property
     def discrete(self) -> bool:
@@ -115,6 +122,14 @@ class Family:
     def survival(self, t: Array, p: Params) -> Array:
         """S(t), for uses that need no relative accuracy in the tails."""
         return self.sf(t, p) if self.sf else jnp.exp(self.log_sf(t, p))
+
+    def log_hazard(self, t: Array, p: Params) -> Array:
+        """The log of f(t) / S(t) at a finite t; for counts, of P(X = t | X >= t)."""
+        return self.log_h(t, p) if self.log_h else self.log_pdf(t, p) - self.log_sf(t - self.discrete, p)
+
+    def log_tails(self, t: Array, p: Params) -> tuple[Array, Array]:
+        """log F(t) and log S(t)."""
+        return self.tails(t, p) if self.tails else (self.log_cdf(t, p), self.log_sf(t, p))
 
     def to_scipy(self, params: Params) -> Any:
         """The frozen `scipy.stats` distribution with these parameters."""

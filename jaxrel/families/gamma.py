@@ -19,12 +19,13 @@ def log_pdf(t: Array, p: Params) -> Array:
     return power_log_pdf(t, value, p["shape"], jnp.log(p["rate"]))
 
 
-def log_cdf(t: Array, p: Params) -> Array:
-    return POSITIVE.log_cdf(t, incomplete_gamma.log_tails(p["shape"], _x(t, p))[0])
+def log_tails(t: Array, p: Params) -> tuple[Array, Array]:
+    return POSITIVE.log_tails(t, incomplete_gamma.log_tails(p["shape"], _x(t, p)))
 
 
-def log_sf(t: Array, p: Params) -> Array:
-    return POSITIVE.log_sf(t, incomplete_gamma.log_tails(p["shape"], _x(t, p))[1])
+def log_hazard(t: Array, p: Params) -> Array:
+    value = incomplete_gamma.log_hazards(p["shape"], _x(t, p))[1] - log_time(t)
+    return power_log_pdf(t, value, p["shape"], jnp.log(p["rate"]))
 
 
 def time_at_hazard(total: Array, p: Params) -> Array:
@@ -42,8 +43,10 @@ GAMMA = Family(
     name="gamma",
     params={"shape": positive, "rate": positive},
     log_pdf=log_pdf,
-    log_cdf=log_cdf,
-    log_sf=log_sf,
+    log_cdf=lambda t, p: log_tails(t, p)[0],
+    log_sf=lambda t, p: log_tails(t, p)[1],
+    log_h=log_hazard,
+    tails=log_tails,
     time_at_hazard=time_at_hazard,
     mean=lambda p: p["shape"] / p["rate"],
     starts=starts,

@@ -6,6 +6,7 @@ proportional to exp(-w^2 B(q w)), a form that is smooth through q = 0.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -45,31 +46,45 @@ def _drop(s: Array, slope: Array, curvature: Array, q: Array) -> Array:
     return s * (slope + curvature * s * exp_bend(q * s))
 
 
-def _log_tails(w: Array, q: Array) -> tuple[Array, Array]:
+def _near_tail(w: Array, q: Array) -> tuple[Array, Array]:
+    """The log of the tail on the far side of w from 0, and the log of that over the density."""
     upper, vanished = w > 0, q * w > _OVERFLOW
     # Mirrored so that the tail to integrate lies to the right.
     w, q = jnp.where(vanished, 0.0, jnp.where(upper, w, -w)), jnp.where(upper, q, -q)
     x = q * w
     args = (w * (1 + x * exp_bend(x)), jnp.exp(x), q)
-    near = _log_density(w, q) + log_integral(_drop, args, knee=2 / jnp.maximum(jnp.abs(q), 0.01))
-    near = jnp.where(vanished, -jnp.inf, near)
+    rest = log_integral(_drop, args, knee=2 / jnp.maximum(jnp.abs(q), 0.01))
+    return jnp.where(vanished, -jnp.inf, _log_density(w, q) + rest), rest
+
+
+def _log_tails(w: Array, q: Array) -> tuple[Array, Array]:
+    near = _near_tail(w, q)[0]
     other = log1mexp(-near)
-    return jnp.where(upper, other, near), jnp.where(upper, near, other)
+    return jnp.where(w > 0, other, near), jnp.where(w > 0, near, other)
 
 
-def log_pdf(t: Array, p: Params) -> Array:
+def _per_time(t: Array, p: Params, per_w: Array) -> Array:
+    """A log density or log hazard of w as that of t."""
     q, sigma = p["q"], p["sigma"]
-    value = _log_density(_w(t, p), q) - jnp.log(sigma) - log_time(t)
+    value = per_w - jnp.log(sigma) - log_time(t)
     power = 1 / jnp.where(q > 0, sigma * q, 0.5)
     return power_log_pdf(t, value, power, _log_density(0.0, q) + sigma**2 - jnp.log(sigma) - p["mu"])
 
 
-def log_cdf(t: Array, p: Params) -> Array:
-    return POSITIVE.log_cdf(t, _log_tails(_w(t, p), p["q"])[0])
+def log_pdf(t: Array, p: Params) -> Array:
+    return _per_time(t, p, _log_density(_w(t, p), p["q"]))
 
 
-def log_sf(t: Array, p: Params) -> Array:
-    return POSITIVE.log_sf(t, _log_tails(_w(t, p), p["q"])[1])
+def log_tails(t: Array, p: Params) -> tuple[Array, Array]:
+    return POSITIVE.log_tails(t, _log_tails(_w(t, p), p["q"]))
+
+
+def log_hazard(t: Array, p: Params) -> Array:
+    w, q = _w(t, p), p["q"]
+    near, rest = _near_tail(w, q)
+    # Where the upper tail has vanished, the hazard is the slope of minus the log density.
+    late = jnp.where(q * w > _OVERFLOW, q * w - jnp.log(jnp.where(q > 0, q, 1.0)), -rest)
+    return _per_time(t, p, jnp.where(w > 0, late, _log_density(w, q) - log1mexp(-near)))
 
 
 def _standard_log_sf(w: Array, q: Array) -> Array:
@@ -112,6 +127,22 @@ def starts(s: Summary) -> list[Params]:
     return [{"mu": s.log_mean, "sigma": s.log_sd, "q": 0.0}, *skewed, *sharp]
 
 
+def limit(p: Mapping[str, float]) -> str:
+    if abs(p["q"]) < _SHARP:
+        return ""
+    power = 1 / abs(p["sigma"] * p["q"])
+    edge = f" at {math.exp(min(p['mu'], _OVERFLOW)):.4g}" if "mu" in p else ""
+    if p["q"] > 0:
+        return (
+            f"The limit is a power law of exponent {power:.3g} that ends sharply{edge}, and so rules out any "
+            'longer life. For a short upper tail without that edge use "weibull", which is q = 1, or fix q.'
+        )
+    return (
+        f"The limit is a Pareto of index {power:.3g} that starts sharply{edge}, and so rules out any earlier "
+        'failure. For a heavy tail without that edge use fixed={"q": -1}, the Fréchet, or "lognormal".'
+    )
+
+
 def _to_scipy(p: Params) -> Any:
     mu, sigma, q = p["mu"], p["sigma"], p["q"]
     if q == 0:
@@ -128,12 +159,15 @@ GENERALIZED_GAMMA = Family(
     name="generalized-gamma",
     params={"mu": real, "sigma": positive, "q": real},
     log_pdf=log_pdf,
-    log_cdf=log_cdf,
-    log_sf=log_sf,
+    log_cdf=lambda t, p: log_tails(t, p)[0],
+    log_sf=lambda t, p: log_tails(t, p)[1],
+    log_h=log_hazard,
+    tails=log_tails,
     time_at_hazard=time_at_hazard,
     mean=mean,
     starts=starts,
     scale="mu",
+    limit=limit,
     advice=(
         "In small or heavily censored samples q can grow without bound, toward a power law with a sharp end: "
         "fix q, or use weibull, lognormal or gamma."

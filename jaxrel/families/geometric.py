@@ -37,6 +37,7 @@ GEOMETRIC = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=lambda t, p: count_log_pdf(t, jnp.log(p["p"])),
     time_at_hazard=time_at_hazard,
     mean=lambda p: (1 - p["p"]) / p["p"],
     starts=lambda s: [{"p": 1 / (1 + s.mean)}],

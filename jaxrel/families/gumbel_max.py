@@ -9,8 +9,8 @@ import numpy as np
 from jaxrel.families import gumbel_min
 from jaxrel.families.family import Family, Params, Summary, positive, real
 from jaxrel.families.scipy_stats import frozen
-from jaxrel.families.support import POSITIVE, located
-from jaxrel.numerics.logspace import log1mexp, wide_log
+from jaxrel.families.support import POSITIVE, located, standardised
+from jaxrel.numerics.logspace import log1mexp, log1mexp_of_log, wide_log
 from jaxrel.numerics.pytree import Array
 
 # From this cumulative hazard on, S(t) is exp(-z) to the last digit.
@@ -19,6 +19,11 @@ _EXPONENTIAL_FROM = 600.0
 
 def _mirror(p: Params) -> Params:
     return {"mu": -p["mu"], "sigma": p["sigma"]}
+
+
+def log_hazard(t: Array, p: Params) -> Array:
+    z = standardised(t, p["mu"], p["sigma"])
+    return (-z - log1mexp_of_log(-z)) - jnp.exp(-z) - jnp.log(p["sigma"])
 
 
 def time_at_hazard(total: Array, p: Params) -> Array:
@@ -39,6 +44,7 @@ GUMBEL_MAX = Family(
     log_pdf=lambda t, p: gumbel_min.log_pdf(-t, _mirror(p)),
     log_cdf=lambda t, p: gumbel_min.log_sf(-t, _mirror(p)),
     log_sf=lambda t, p: gumbel_min.log_cdf(-t, _mirror(p)),
+    log_h=log_hazard,
     time_at_hazard=time_at_hazard,
     mean=lambda p: p["mu"] + np.euler_gamma * p["sigma"],
     starts=starts,

@@ -41,6 +41,7 @@ GUMBEL_MIN = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=lambda t, p: _z(t, p) - jnp.log(p["sigma"]),
     time_at_hazard=lambda total, p: located(total, p["mu"] + p["sigma"] * log_time(total)),
     mean=lambda p: p["mu"] - np.euler_gamma * p["sigma"],
     starts=starts,

@@ -19,8 +19,11 @@ def _half_log(t: Array, p: Params) -> Array:
     return 0.5 * log_ratio(*floats(POSITIVE.inside(t, p["scale"]), p["scale"]))
 
 
-def _log_tails(t: Array, p: Params) -> tuple[Array, Array]:
-    """The smaller tail is phi(a) (1 / h(|a|) +- 1 / h(b)), with h the normal hazard."""
+def _near_tail(t: Array, p: Params) -> tuple[Array, Array, Array]:
+    """The logs of phi(a) and of 1 / h(|a|) +- 1 / h(b), with h the normal hazard, and whether a > 0.
+
+    Their sum is log S if it is, and else log F.
+    """
     u, width = _half_log(t, p), 2 * jnp.sqrt(p["shape"])
     a, gap = width * jnp.sinh(u), width * jnp.exp(-u)
     upper = a > 0
@@ -28,9 +31,14 @@ def _log_tails(t: Array, p: Params) -> tuple[Array, Array]:
     _, h_b, excess_b = gaussian.tail(width * jnp.cosh(u))
     # h(b) - h(a) is summed from its parts, since b - a is known exactly.
     top = jnp.where(upper, gap + (excess_b - excess_a), h_a + h_b)
-    near = gaussian.log_pdf(a) + wide_log(top / h_b) - jnp.log(h_a)
+    return gaussian.log_pdf(a), wide_log(top / h_b) - jnp.log(h_a), upper
+
+
+def log_tails(t: Array, p: Params) -> tuple[Array, Array]:
+    kernel, rest, upper = _near_tail(t, p)
+    near = kernel + rest
     other = log1mexp(-near)
-    return jnp.where(upper, other, near), jnp.where(upper, near, other)
+    return POSITIVE.log_tails(t, (jnp.where(upper, other, near), jnp.where(upper, near, other)))
 
 
 def log_pdf(t: Array, p: Params) -> Array:
@@ -39,12 +47,14 @@ def log_pdf(t: Array, p: Params) -> Array:
     return POSITIVE.log_pdf(t, value - log_time(t))
 
 
-def log_cdf(t: Array, p: Params) -> Array:
-    return POSITIVE.log_cdf(t, _log_tails(t, p)[0])
-
-
 def log_sf(t: Array, p: Params) -> Array:
-    return POSITIVE.log_sf(t, _log_tails(t, p)[1])
+    return log_tails(t, p)[1]
+
+
+def log_hazard(t: Array, p: Params) -> Array:
+    kernel, rest, upper = _near_tail(t, p)
+    ratio = jnp.where(upper, -rest, kernel - log1mexp(-(kernel + rest)))
+    return POSITIVE.log_pdf(t, 0.5 * jnp.log(p["shape"]) - _half_log(t, p) - log_time(t) + ratio)
 
 
 def time_at_hazard(total: Array, p: Params) -> Array:
@@ -59,8 +69,10 @@ INVERSE_GAUSSIAN = Family(
     name="inverse-gaussian",
     params={"shape": positive, "scale": positive},
     log_pdf=log_pdf,
-    log_cdf=log_cdf,
+    log_cdf=lambda t, p: log_tails(t, p)[0],
     log_sf=log_sf,
+    log_h=log_hazard,
+    tails=log_tails,
     time_at_hazard=time_at_hazard,
     mean=lambda p: p["scale"],
     starts=lambda s: [{"shape": 1 / jnp.expm1(jnp.minimum(s.log_sd**2, 20.0)), "scale": s.mean}],

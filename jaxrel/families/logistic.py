@@ -38,6 +38,7 @@ LOGISTIC = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=lambda t, p: -softplus(-_z(t, p)) - jnp.log(p["sigma"]),
     time_at_hazard=time_at_hazard,
     mean=lambda p: p["mu"],
     starts=lambda s: [{"mu": s.mean, "sigma": s.sd * math.sqrt(3) / math.pi}],

@@ -29,6 +29,11 @@ def log_sf(t: Array, p: Params) -> Array:
     return POSITIVE.log_sf(t, -softplus(_log_odds(t, p)))
 
 
+def log_hazard(t: Array, p: Params) -> Array:
+    value = jnp.log(p["shape"]) - log_time(t) - softplus(-_log_odds(t, p))
+    return power_log_pdf(t, value, p["shape"], -jnp.log(p["scale"]))
+
+
 def time_at_hazard(total: Array, p: Params) -> Array:
     return scaled_exp(total, p["scale"], log_expm1(POSITIVE.inside(total, 1.0)) * (1 / p["shape"]))
 
@@ -45,6 +50,7 @@ LOGLOGISTIC = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=log_hazard,
     time_at_hazard=time_at_hazard,
     mean=mean,
     starts=lambda s: [{"shape": math.pi / math.sqrt(3) / s.log_sd, "scale": jnp.exp(s.log_mean)}],

@@ -27,6 +27,10 @@ def log_sf(t: Array, p: Params) -> Array:
     return POSITIVE.log_sf(t, gaussian.log_sf(_z(t, p)))
 
 
+def log_hazard(t: Array, p: Params) -> Array:
+    return POSITIVE.log_pdf(t, gaussian.log_hazard(_z(t, p)) - jnp.log(p["sigma"]) - log_time(t))
+
+
 def time_at_hazard(total: Array, p: Params) -> Array:
     z = gaussian.at_hazard(POSITIVE.inside(total, 1.0))
     return scaled_exp(total, 1.0, p["mu"] + p["sigma"] * z)
@@ -38,6 +42,7 @@ LOGNORMAL = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=log_hazard,
     time_at_hazard=time_at_hazard,
     mean=lambda p: jnp.exp(p["mu"] + p["sigma"] ** 2 / 2),
     starts=lambda s: [{"mu": s.log_mean, "sigma": s.log_sd}],

@@ -28,6 +28,10 @@ def log_sf(t: Array, p: Params) -> Array:
     return FROM_ZERO.log_sf(t, -p["shape"] * _log_growth(t, p))
 
 
+def log_hazard(t: Array, p: Params) -> Array:
+    return FROM_ZERO.log_pdf(t, jnp.log(p["shape"] * (1 / p["scale"])) - _log_growth(t, p))
+
+
 def mean(p: Params) -> Array:
     exists = p["shape"] > 1
     return jnp.where(exists, p["scale"] / jnp.where(exists, p["shape"] - 1, 1.0), jnp.inf)
@@ -50,6 +54,7 @@ LOMAX = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=log_hazard,
     time_at_hazard=lambda total, p: scaled(total, p["scale"], lambda h: jnp.expm1(h * (1 / p["shape"]))),
     mean=mean,
     starts=starts,

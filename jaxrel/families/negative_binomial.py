@@ -3,6 +3,8 @@
 Here w = size / (size + mean). The variance is mean + mean^2 / size, so it tends to the Poisson as size grows.
 """
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params, Summary, positive
@@ -12,20 +14,21 @@ from jaxrel.numerics import gaussian, incomplete_beta, roots
 from jaxrel.numerics.pytree import Array
 
 
-def log_pdf(t: Array, p: Params) -> Array:
+def _at_count(log_kernel: Callable[[Array, Array, Array], Array], t: Array, p: Params) -> Array:
+    """The mass or the hazard, which are equal at 0."""
     k = count(t)
     some = jnp.maximum(k, 1.0)
     none = -p["size"] * jnp.log1p(p["mean"] / p["size"])
-    value = incomplete_beta.log_kernel(p["size"], some, p["mean"]) - jnp.log(some)
+    value = log_kernel(p["size"], some, p["mean"]) - jnp.log(some)
     return count_log_pdf(t, jnp.where(k == 0, none, value))
 
 
-def log_cdf(t: Array, p: Params) -> Array:
-    return FROM_ZERO.log_cdf(t, incomplete_beta.log_tails(p["size"], count(t) + 1, p["mean"])[0])
+def log_tails(t: Array, p: Params) -> tuple[Array, Array]:
+    return FROM_ZERO.log_tails(t, incomplete_beta.log_tails(p["size"], count(t) + 1, p["mean"]))
 
 
 def log_sf(t: Array, p: Params) -> Array:
-    return FROM_ZERO.log_sf(t, incomplete_beta.log_tails(p["size"], count(t) + 1, p["mean"])[1])
+    return log_tails(t, p)[1]
 
 
 def time_at_hazard(total: Array, p: Params) -> Array:
@@ -44,9 +47,11 @@ def starts(s: Summary) -> list[Params]:
 NEGATIVE_BINOMIAL = Family(
     name="negative-binomial",
     params={"size": positive, "mean": positive},
-    log_pdf=log_pdf,
-    log_cdf=log_cdf,
+    log_pdf=lambda t, p: _at_count(incomplete_beta.log_kernel, t, p),
+    log_cdf=lambda t, p: log_tails(t, p)[0],
     log_sf=log_sf,
+    log_h=lambda t, p: _at_count(incomplete_beta.log_hazard, t, p),
+    tails=log_tails,
     time_at_hazard=time_at_hazard,
     mean=lambda p: p["mean"],
     starts=starts,

@@ -35,6 +35,7 @@ NORMAL = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=lambda t, p: gaussian.log_hazard(_z(t, p)) - jnp.log(p["sigma"]),
     time_at_hazard=time_at_hazard,
     mean=lambda p: p["mu"],
     starts=lambda s: [{"mu": s.mean, "sigma": s.sd}],

@@ -16,12 +16,19 @@ def log_pdf(t: Array, p: Params) -> Array:
     return count_log_pdf(t, jnp.where(k == 0, -p["mean"], log_gamma_kernel(some, p["mean"]) - jnp.log(some)))
 
 
-def log_cdf(t: Array, p: Params) -> Array:
-    return FROM_ZERO.log_cdf(t, incomplete_gamma.log_tails(count(t) + 1, p["mean"])[1])
-
-
 def log_sf(t: Array, p: Params) -> Array:
-    return FROM_ZERO.log_sf(t, incomplete_gamma.log_tails(count(t) + 1, p["mean"])[0])
+    return log_tails(t, p)[1]
+
+
+def log_tails(t: Array, p: Params) -> tuple[Array, Array]:
+    return FROM_ZERO.log_tails(t, incomplete_gamma.log_tails(count(t) + 1, p["mean"])[::-1])
+
+
+def log_hazard(t: Array, p: Params) -> Array:
+    k = count(t)
+    some = jnp.maximum(k, 1.0)
+    value = incomplete_gamma.log_hazards(some, p["mean"])[0] - jnp.log(some)
+    return count_log_pdf(t, jnp.where(k == 0, -p["mean"], value))
 
 
 def time_at_hazard(total: Array, p: Params) -> Array:
@@ -34,8 +41,10 @@ POISSON = Family(
     name="poisson",
     params={"mean": positive},
     log_pdf=log_pdf,
-    log_cdf=log_cdf,
+    log_cdf=lambda t, p: log_tails(t, p)[0],
     log_sf=log_sf,
+    log_h=log_hazard,
+    tails=log_tails,
     time_at_hazard=time_at_hazard,
     mean=lambda p: p["mean"],
     starts=lambda s: [{"mean": s.mean}],

@@ -47,6 +47,11 @@ def sf(t: Array, p: Params) -> Array:
     return (1 + n * _success(p)) * jnp.exp(-n * _decay(p))
 
 
+def log_hazard(t: Array, p: Params) -> Array:
+    k, w = count(t), _success(p)
+    return count_log_pdf(t, jnp.log1p(k) - jnp.log1p(k * w) - 2 * jnp.log1p(0.5 / p["alpha"]))
+
+
 def time_at_hazard(total: Array, p: Params) -> Array:
     total, p = jax.lax.stop_gradient((total, dict(p)))
     w, decay = _success(p), _decay(p)
@@ -69,6 +74,7 @@ POISSON_AILAMUJIA = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=log_hazard,
     time_at_hazard=time_at_hazard,
     mean=lambda p: 1 / p["alpha"],
     starts=lambda s: [{"alpha": 1 / s.mean}],

@@ -17,6 +17,7 @@ RAYLEIGH = Family(
     log_pdf=lambda t, p: weibull.log_pdf(t, _as_weibull(p)),
     log_cdf=lambda t, p: weibull.log_cdf(t, _as_weibull(p)),
     log_sf=lambda t, p: weibull.log_sf(t, _as_weibull(p)),
+    log_h=lambda t, p: weibull.log_hazard(t, _as_weibull(p)),
     time_at_hazard=lambda total, p: weibull.time_at_hazard(total, _as_weibull(p)),
     mean=lambda p: p["scale"] * math.sqrt(math.pi / 2),
     starts=lambda s: [{"scale": s.mean * math.sqrt(2 / math.pi)}],

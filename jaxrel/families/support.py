@@ -33,6 +33,9 @@ class Support:
     def log_sf(self, t: Array, value: Array) -> Array:
         return jnp.where(self.outside(t), jnp.where(t == jnp.inf, -jnp.inf, 0.0), value)
 
+    def log_tails(self, t: Array, values: tuple[Array, Array]) -> tuple[Array, Array]:
+        return self.log_cdf(t, values[0]), self.log_sf(t, values[1])
+
 
 POSITIVE = Support(0.0)
 FROM_ZERO = Support(0.0, closed=True)

@@ -32,6 +32,11 @@ def log_sf(t: Array, p: Params) -> Array:
     return POSITIVE.log_sf(t, -jnp.exp(_log_total(t, p)))
 
 
+def log_hazard(t: Array, p: Params) -> Array:
+    value = jnp.log(p["shape"]) - log_time(t) + _log_total(t, p)
+    return power_log_pdf(t, value, p["shape"], -jnp.log(p["scale"]))
+
+
 def time_at_hazard(total: Array, p: Params) -> Array:
     return scaled_exp(total, p["scale"], log_time(total) * (1 / p["shape"]))
 
@@ -51,6 +56,7 @@ WEIBULL = Family(
     log_pdf=log_pdf,
     log_cdf=log_cdf,
     log_sf=log_sf,
+    log_h=log_hazard,
     time_at_hazard=time_at_hazard,
     mean=mean,
     starts=starts,

@@ -29,6 +29,7 @@ WEIBULL3 = Family(
     log_pdf=lambda t, p: weibull.log_pdf(t - p["threshold"], p),
     log_cdf=lambda t, p: weibull.log_cdf(t - p["threshold"], p),
     log_sf=lambda t, p: weibull.log_sf(t - p["threshold"], p),
+    log_h=lambda t, p: weibull.log_hazard(t - p["threshold"], p),
     time_at_hazard=lambda total, p: p["threshold"] + weibull.time_at_hazard(total, p),
     mean=lambda p: p["threshold"] + weibull.mean(p),
     starts=starts,

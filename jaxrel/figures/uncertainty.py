@@ -20,6 +20,8 @@ _MOST_BINS = 60
 _FAR_OUT = 1.0
 # The profile is drawn at this many signed roots, out to this multiple of the limits' root.
 _ROOTS, _BEYOND = 61, 1.4
+# It ends this many times as far from the estimate as the limit, or, on an open side, as the other limit.
+_PAST_LIMIT, _PAST_OPEN = 2.0, 20.0
 _WIDEST_LINEAR = 8
 
 
@@ -74,18 +76,39 @@ def profile(source: Analysis, quantity: Any = None, level: float = 0.95, ax: Axe
     with computing():
         inference = _inference(source, quantity, request, linked=True)
         choose("profile", inference.target, [fitted.criterion.estimator for fitted in inference.fits])
-        linked = Profile(inference).roots(np.zeros(len(roots), int), cut * roots).limit
+        likelihood = Profile(inference)
+        if likelihood.fixed.all():
+            raise DataError(f"{inference.target.name} is fixed, so it has no profile.")
+        linked = likelihood.roots(np.zeros(len(roots), int), cut * roots).limit
     values, estimate = inference.natural(linked), inference.natural(inference.estimate)[0]
-    if (inference.se == 0).all():
-        raise DataError(f"{inference.target.name} is fixed, so it has no profile.")
-    ax, found = axes(ax), np.isfinite(linked)
+    if (values == estimate).all():
+        raise DataError(
+            f"{inference.target.name} is {estimate:g} under every model that the likelihood allows, to the "
+            "last digit, so there is no curve to draw."
+        )
+    ax, found = axes(ax), _in_view(linked, roots)
     ax.plot(values[found], -((cut * roots[found]) ** 2) / 2, label="Profile")
     ax.plot(estimate, 0, "o", color="C3", label=f"Estimate {rounded(estimate)}")
     ax.axhline(-(cut**2) / 2, linestyle=":", **GUIDE)
     _mark_limits(ax, values[np.abs(roots) == 1], f"{100 * level:g}% interval")
-    if inference.target.range.name == "positive" and np.ptp(linked[found]) > np.log(_WIDEST_LINEAR):
+    if inference.target.range.name == "positive" and np.ptp(linked[found & np.isfinite(linked)]) > np.log(
+        _WIDEST_LINEAR
+    ):
         log_axis(ax, "x")
     return finish(ax, "Profile likelihood", inference.target.name, "Log-likelihood less its maximum")
+
+
+def _in_view(linked: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """The points to draw. Where the likelihood levels off, the outermost would make a spike of the rest."""
+    found, (estimate,) = np.isfinite(linked), linked[np.abs(roots) == np.abs(roots).min()]
+    if not np.isfinite(estimate):
+        # A quantity at the edge of its range stays there for a stretch of the likelihood.
+        return found | (linked == estimate)
+    away = np.abs(linked - estimate)
+    for side in (roots > 0, roots < 0):
+        (own,), (other,) = (away[each & (np.abs(roots) == 1)] for each in (side, ~side))
+        found &= ~(side & (away > (_PAST_LIMIT * own if np.isfinite(own) else _PAST_OPEN * other)))
+    return found
 
 
 def _inference(source: Any, quantity: Any, request: Request, linked: bool) -> Inference:

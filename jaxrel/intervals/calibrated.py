@@ -7,8 +7,9 @@ from jaxrel.fitting.passes import solve_across
 from jaxrel.intervals.constraining import SignedRoot
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.limits import Limits, note, z
-from jaxrel.intervals.profile import MISSING, Profile, Roots
+from jaxrel.intervals.profile import WIDER, Profile, Roots
 from jaxrel.intervals.replicates import Replicates
+from jaxrel.intervals.search import End
 from jaxrel.numerics.pytree import Array
 from jaxrel.runtime.lanes import take
 
@@ -20,6 +21,8 @@ _UNDAMPED_ROUNDS = 3
 # Refits start at the model that they were drawn from, unless that is this far out on a flat ridge.
 _FAR = 5.0
 
+_LOST = "The simulation found no limit on one side, so that limit is left open, at the edge of the range."
+
 
 def calibrated(inference: Inference, tails: np.ndarray) -> Limits:
     inference.resampler.check_memory()
@@ -29,8 +32,9 @@ def calibrated(inference: Inference, tails: np.ndarray) -> Limits:
     groups = np.repeat(np.arange(count), len(tails))
     tail, goal = np.tile(tails, count), np.tile(-z(tails), count)
     found = profile.roots(groups, goal)
-    failed = np.zeros(len(groups), int)
+    failed, lost = np.zeros(len(groups), int), np.zeros(len(groups), bool)
     live = np.flatnonzero(~np.isnan(found.limit) & ~profile.pinned(groups, goal))
+    live = _with_a_fit(profile, found, live, groups, goal)
     for round in range(_ROUNDS):
         if len(live) == 0:
             break
@@ -41,17 +45,43 @@ def calibrated(inference: Inference, tails: np.ndarray) -> Limits:
         goal[live] += move if round < _UNDAMPED_ROUNDS else move / 2
         failed[live] = roots.failed
         was_missing = found.missing[live]
-        for old, new in zip(found, profile.roots(groups[live], goal[live]), strict=True):
-            old[live] = new
-        still = np.isnan(found.limit[live]) | (was_missing & found.missing[live])
+        _update(found, live, profile.roots(groups[live], goal[live]))
+        lost[live] = np.isnan(found.limit[live])
+        still = lost[live] | (was_missing & found.missing[live]) | _unmoved(profile, found, groups)[live]
         live = live[(np.abs(move) >= _SETTLED) & ~still]
 
-    limits = found.limit.reshape(count, len(tails))
+    found.limit[lost] = np.where(tail[lost] < 0.5, -np.inf, np.inf)
+    found.end[lost], failed[lost] = End.FOUND, 0
+    limits = profile.limits(found)
     simulators = [fitted.simulator for fitted in inference.fits if fitted.simulator is not None]
     notes = tuple(dict.fromkeys(each.assumption() for each in simulators if each.assumption is not None))
-    notes += note(found.missing, MISSING)
+    notes += limits.notes + note(lost, _LOST)
     notes += note(np.array(len(live)), "The simulated quantile did not settle, as is usual for counts.")
-    return Limits(inference.natural(limits), failed.reshape(limits.shape).max(axis=1), notes)
+    return Limits(limits.values, failed.reshape(count, -1).max(axis=1), notes)
+
+
+def _unmoved(profile: Profile, found: Roots, groups: np.ndarray) -> np.ndarray:
+    """Where a flat quantity's limit is its estimate, so that there is no constrained fit to simulate from."""
+    return profile.rough[groups] & (found.limit == profile.inference.estimate[groups])
+
+
+def _with_a_fit(
+    profile: Profile, found: Roots, live: np.ndarray, groups: np.ndarray, goal: np.ndarray
+) -> np.ndarray:
+    """The simulated quantile may reach a limit that z does not, so such lanes begin further out."""
+    lanes = live[_unmoved(profile, found, groups)[live]]
+    if len(lanes):
+        goal[lanes] *= WIDER
+        wider = profile.roots(groups[lanes], goal[lanes])
+        usable = wider.end == End.FOUND
+        _update(found, lanes[usable], take(wider, usable))
+    at_a_corner = profile.rough[groups] & (found.level == profile.origin[groups])
+    return live[~(_unmoved(profile, found, groups) | at_a_corner)[live]]
+
+
+def _update(found: Roots, lanes: np.ndarray, new: Roots) -> None:
+    for old, part in zip(found, new, strict=True):
+        old[lanes] = part
 
 
 def _simulated_roots(profile: Profile, groups: np.ndarray, at: Roots) -> Array:

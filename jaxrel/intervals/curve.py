@@ -53,10 +53,9 @@ class Curve:
         return Banded(np.exp(log_cdf), np.fmax.accumulate(lower), np.fmin.accumulate(upper[::-1])[::-1])
 
     def hazard(self, time: np.ndarray, level: float | None) -> Banded:
-        logs, slopes = self.logs(time)
-        before, slopes_before = self.logs(time - 1) if self.family.discrete else (logs, slopes)
+        (log,), (slopes,) = curves(self.theta_map, self.theta, ("log_hazard",), time, self.design, True)
         with np.errstate(all="ignore"):
-            value, reach = np.exp(logs[2] - before[1]), self._reach(slopes[2] - slopes_before[1], level)
+            value, reach = np.exp(log), self._reach(slopes, level)
             most = 1.0 if self.family.discrete else np.inf
             return Banded(value, value / np.exp(reach), np.minimum(value * np.exp(reach), most))
 

@@ -9,9 +9,10 @@ from jaxrel.errors import DataError, unknown
 from jaxrel.fitting.first import FittedSample
 from jaxrel.intervals.bca import bc, bca
 from jaxrel.intervals.calibrated import calibrated
+from jaxrel.intervals.flatness import is_fixed, is_flat
 from jaxrel.intervals.inference import Inference, inference_for
 from jaxrel.intervals.jackknife import jackknife
-from jaxrel.intervals.limits import Method
+from jaxrel.intervals.limits import Limits, Method
 from jaxrel.intervals.percentile import basic, percentile
 from jaxrel.intervals.profile import profile
 from jaxrel.intervals.request import Request
@@ -39,6 +40,8 @@ METHODS: dict[str, Method] = {
 # These need a likelihood, and are the same on any scale.
 BY_LIKELIHOOD = ("profile", "calibrated")
 WITHOUT_RESAMPLES = ("wald", "profile", "jackknife")
+
+_FLAT = "The quantity is flat at the estimate, though it is not fixed, so this method sees no uncertainty."
 
 
 class Answer(NamedTuple):
@@ -99,10 +102,32 @@ def answers(
 
 
 def _answer(method: str, inference: Inference, request: Request, estimate: np.ndarray) -> Answer:
-    values, failed, notes = METHODS[method](inference, request.tails)
+    limits = METHODS[method](inference, request.tails)
+    if method not in BY_LIKELIHOOD:
+        limits = _where_flat(limits, inference, request.tails, estimate)
+    values, failed, notes = limits
     range = inference.target.range
     lower = np.full(len(values), range.lowest) if request.side == "upper" else values[:, 0]
     upper = np.full(len(values), range.highest) if request.side == "lower" else values[:, -1]
     none = np.isnan(estimate) | np.isnan(values).any(axis=1)
     lower, upper = np.where(none, np.nan, lower), np.where(none, np.nan, upper)
     return Answer(method, lower, upper, np.broadcast_to(failed, len(values)), notes)
+
+
+def _where_flat(limits: Limits, inference: Inference, tails: np.ndarray, estimate: np.ndarray) -> Limits:
+    """Profile limits, or none, in place of a point that would claim certainty of a flat quantity."""
+    blind = ((limits.values == estimate[:, None]) | np.isnan(limits.values)).all(axis=1) & np.isfinite(
+        estimate
+    )
+    if not blind.any() or not inference.target.smooth:
+        return limits
+    linked = inference.on_link_scale
+    blind &= is_flat(linked) & ~is_fixed(linked)
+    if not blind.any():
+        return limits
+    if all(fitted.criterion.estimator == "ml" for fitted in inference.fits):
+        values, _, notes = profile(linked, tails)
+        notes = (_FLAT, "The limits are those of the profile interval.", *notes)
+    else:
+        values, notes = np.array(np.nan), (_FLAT, 'Use estimator="ml" with the "profile" method.')
+    return Limits(np.where(blind[:, None], values, limits.values), limits.failed, notes)

@@ -4,41 +4,60 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.fitting.estimate import Estimate
-from jaxrel.fitting.measuring import measure
 from jaxrel.fitting.passes import solve_far
 from jaxrel.intervals.constraining import ConstrainedFit, Found
+from jaxrel.intervals.corners import HUGE, footholds
+from jaxrel.intervals.flatness import converged, is_fixed, is_flat, values_at
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.limits import Limits, note, z
-from jaxrel.intervals.search import Axis, search
+from jaxrel.intervals.search import Axis, End, Path, search
 from jaxrel.runtime.lanes import per_group
 from jaxrel.solvers.solution import Status
 
 # An axis's `frail` and `end`: where floats give out on a link scale, and in standard errors on any other.
-_REACH = {"positive": (100.0, 700.0), "probability": (7.0, 37.0)}
-_REACH_IN_ERRORS = (1e3, 1e9)
+_REACH = {"positive": (100.0, 700.0), "probability": (7.0, 38.0)}
+_REACH_IN_ERRORS, _CORNER_REACH = (1e3, 1e9), (20.0, 20.0)
+# A standard error of this many units of a link scale is that of a cusp, as just past a threshold.
+_CUSP = 1e3
+# A quantity can move between corners at which it has not. It then moves at those of a region this much wider.
+WIDER = 2.0
 
-MISSING = "The likelihood never falls far enough on one side, so that limit is the edge of the range."
+_NOTES = {
+    End.OPEN: "The likelihood never falls far enough on one side, so that limit is the edge of the range.",
+    End.STUCK: "The likelihood never falls far enough on one side, so that limit is the last value in reach.",
+    End.ROUNDED: "A limit lies beyond the reach of floating point, and is rounded.",
+    End.POLE: (
+        "On one side the likelihood meets its pole before it has fallen far enough, so that limit is the "
+        "edge of the range. Fix the threshold, or use a lower level."
+    ),
+}
+_POINT = "Every model that the likelihood allows at this level gives this value, to the last digit."
 
 
 class Roots(NamedTuple):
     limit: np.ndarray
-    missing: np.ndarray
+    # How each search ended.
+    end: np.ndarray
     # The last level at which a constrained fit was made, and that fit.
     level: np.ndarray
     theta: np.ndarray
 
+    @property
+    def missing(self) -> np.ndarray:
+        return (self.end != End.FOUND) & (self.end != End.FAILED)
+
 
 def profile(inference: Inference, tails: np.ndarray) -> Limits:
-    groups = len(inference.estimate)
-    found = Profile(inference).roots(np.repeat(np.arange(groups), len(tails)), np.tile(-z(tails), groups))
-    return Limits(inference.natural(found.limit.reshape(groups, -1)), notes=note(found.missing, MISSING))
+    groups, likelihood = len(inference.estimate), Profile(inference)
+    return likelihood.limits(
+        likelihood.roots(np.repeat(np.arange(groups), len(tails)), np.tile(-z(tails), groups))
+    )
 
 
 class Profile:
     """The profile likelihood of a quantity on its link scale."""
 
-    def __init__(self, inference: Inference) -> None:
+    def __init__(self, inference: Inference, reach_in_errors: tuple[float, float] = _REACH_IN_ERRORS) -> None:
         fits = inference.fits
         self.inference = inference
         self.start = np.concatenate([fitted.start for fitted in fits], axis=1)
@@ -49,40 +68,95 @@ class Profile:
             per_group(inference.target.function, len(self.start)),
             self._metric(),
         )
+        self.fixed = is_fixed(inference)
+        self.reach = _REACH.get(inference.target.range.name)
         self.origin = self._origin()
-        self.axes = self._axes()
+        self.axes, self.rough = self._axes(reach_in_errors)
 
     def roots(self, groups: np.ndarray, goal: np.ndarray) -> Roots:
-        """For each lane, the level at which r is `goal`. All searches step together, as one batch."""
-        at_estimate = (goal == 0) | self.pinned(groups, goal)
-        limit = np.where(at_estimate, self.inference.estimate[groups], np.nan)
-        roots = Roots(limit, np.zeros(len(groups), bool), self.origin[groups], self.start[groups])
-        start = self.start[groups]
-        lanes = np.flatnonzero(~at_estimate & np.isfinite(roots.level + goal)).tolist()
-        searches = {lane: search(self.axes[groups[lane]], float(goal[lane])) for lane in lanes}
-        trials = {lane: next(searches[lane]) for lane in lanes}
-        while trials:
-            live, level = np.array(list(trials)), np.array(list(trials.values()))
-            found = solve_far(self.job, groups[live], (level, start[live]))
-            r = self._signed_root(groups[live], level, found)
-            fitted, inside = np.isfinite(r), np.isfinite(r) & (found.status == Status.CONVERGED)
-            roots.level[live[fitted]], roots.theta[live[fitted]] = level[fitted], found.theta[fitted]
-            start[live[inside]] = found.theta[inside]
-            for lane, root in zip(live.tolist(), r.tolist(), strict=True):
-                try:
-                    trials[lane] = searches[lane].send(root)
-                except StopIteration as ended:
-                    roots.limit[lane], roots.missing[lane] = ended.value
-                    del trials[lane]
+        """For each lane, the level at which r is `goal`."""
+        pinned, rough = (goal == 0) | self.pinned(groups, goal), self.rough[groups]
+        roots = self._from_estimate(groups, goal, ~pinned & ~rough)
+        roots.limit[pinned], roots.end[pinned] = self.inference.estimate[groups[pinned]], End.FOUND
+        lost = (roots.end == End.FAILED) | (roots.end == End.STUCK)
+        has_pole = any(theta_map.family.has_pole for theta_map in self.inference.resampler.theta_maps)
+        if has_pole:
+            # Digits also run out as a threshold closes in on a time, which it may well pass.
+            lost |= roots.end == End.ROUNDED
+        lost &= converged(self.inference)[groups] & np.isfinite(goal) & ~np.isnan(self.origin[groups])
+        if lost.any():
+            self._from_corners(roots, np.flatnonzero(lost), groups, goal)
+        at_pole = lost & (roots.end == End.FAILED) & has_pole
+        roots.limit[at_pole], roots.end[at_pole] = np.copysign(np.inf, -goal[at_pole]), End.POLE
         return roots
 
     def pinned(self, groups: np.ndarray, goal: np.ndarray) -> np.ndarray:
-        """Where the limit can only be the estimate: that is fixed, or is infinite on the limit's side."""
-        inside = np.all(
-            [fitted.estimate.status == Status.CONVERGED for fitted in self.inference.fits], axis=0
+        """Where the limit can only be the estimate: that is fixed, or at the edge on the limit's side."""
+        edge = np.inf if self.reach is None else self.reach[1]
+        with np.errstate(invalid="ignore"):
+            return self.fixed[groups] | (-np.sign(goal) * self.inference.estimate[groups] >= edge)
+
+    def limits(self, roots: Roots) -> Limits:
+        """From as many roots for each group, in order."""
+        inference = self.inference
+        values = inference.natural(roots.limit.reshape(len(self.start), -1))
+        end = roots.end.reshape(values.shape)
+        at_estimate = (values == inference.natural(inference.estimate[:, None])).all(axis=1)
+        point = at_estimate & ~self.fixed & (values.shape[1] > 1)
+        if self.reach is None:
+            # On a scale with no link, the search ends a billion standard errors out.
+            end = np.where(end == End.ROUNDED, End.OPEN, end)
+        notes = tuple(text for each, text in _NOTES.items() if (end[~point] == each).any())
+        return Limits(values, notes=notes + note(point, _POINT))
+
+    def _from_estimate(self, groups: np.ndarray, goal: np.ndarray, wanted: np.ndarray) -> Roots:
+        count = len(groups)
+        roots = Roots(
+            np.full(count, np.nan), np.full(count, End.FAILED), self.origin[groups], self.start[groups]
         )
-        fixed = inside & (self.inference.se == 0)
-        return fixed[groups] | (self.inference.estimate[groups] == np.copysign(np.inf, -goal))
+        lanes = np.flatnonzero(wanted & np.isfinite(roots.level + goal)).tolist()
+        self._search(roots, {lane: self.axes[groups[lane]] for lane in lanes}, groups, goal)
+        return roots
+
+    def _from_corners(self, roots: Roots, lanes: np.ndarray, groups: np.ndarray, goal: np.ndarray) -> None:
+        estimate, heading = self.inference.estimate[groups], -np.sign(goal)
+        level, theta = footholds(self.inference, groups[lanes], goal[lanes], _follow)
+        at_edge = heading[lanes] * level > HUGE
+        roots.limit[lanes[at_edge]], roots.end[lanes[at_edge]] = heading[lanes[at_edge]] * np.inf, End.OPEN
+        outside = np.isnan(level) & self.rough[groups[lanes]]
+        if outside.any():
+            wider = footholds(self.inference, groups[lanes[outside]], WIDER * goal[lanes[outside]], _follow)
+            level[outside], theta[outside] = wider
+        # A corner short of where the search has already been tells nothing new.
+        fresh = (np.abs(level) < HUGE) & ~(heading[lanes] * level <= heading[lanes] * roots.limit[lanes])
+        roots.level[lanes[fresh]], roots.theta[lanes[fresh]] = level[fresh], theta[fresh]
+        axes = {lane: self._axis_from(groups[lane], roots.level[lane]) for lane in lanes[fresh].tolist()}
+        self._search(roots, axes, groups, goal)
+        unmoved = lanes[outside & (roots.end[lanes] != End.FOUND)]
+        roots.limit[unmoved], roots.end[unmoved] = estimate[unmoved], End.FOUND
+
+    def _search(self, roots: Roots, axes: dict[int, Axis], groups: np.ndarray, goal: np.ndarray) -> None:
+        """Fills in the lanes that have an axis. All searches step together, as one batch."""
+        paths = {lane: Path(axis, roots.level[lane], roots.theta[lane]) for lane, axis in axes.items()}
+        searches = {lane: search(axis, float(goal[lane])) for lane, axis in axes.items()}
+        trials = {lane: next(searches[lane]) for lane in searches}
+        while trials:
+            live, level = np.array(list(trials)), np.array(list(trials.values()))
+            start = np.array([paths[lane].start(trial) for lane, trial in trials.items()])
+            found = solve_far(self.job, groups[live], (level, start))
+            r = self._signed_root(groups[live], level, found)
+            fitted, inside = np.isfinite(r), (found.status == Status.CONVERGED).tolist()
+            roots.level[live[fitted]], roots.theta[live[fitted]] = level[fitted], found.theta[fitted]
+            for i, (lane, root) in enumerate(zip(live.tolist(), r.tolist(), strict=True)):
+                if not fitted[i]:
+                    paths[lane].stumbled = True
+                elif inside[i]:
+                    paths[lane].add(trials[lane], found.theta[i])
+                try:
+                    trials[lane] = searches[lane].send(root)
+                except StopIteration as ended:
+                    roots.limit[lane], roots.end[lane] = ended.value
+                    del trials[lane]
 
     def _signed_root(self, groups: np.ndarray, level: np.ndarray, found: Found) -> np.ndarray:
         size = np.sqrt(2 * np.maximum(found.value - self.least[groups], 0.0))
@@ -90,27 +164,40 @@ class Profile:
         return np.where(found.status == Status.NOT_CONVERGED, np.nan, root)
 
     def _origin(self) -> np.ndarray:
-        """The estimate or, where that is infinite, the quantity at the fit's own start."""
+        """The estimate or, where a fit with no maximum makes that infinite, the value at the fit's start."""
         inference = self.inference
-        if not np.isinf(inference.estimate).any():
+        ran_off = np.isinf(inference.estimate) & ~converged(inference)
+        if not ran_off.any():
             return inference.estimate
-        starts = [Estimate(fitted.start, None, None, fitted.estimate.cov) for fitted in inference.fits]
-        at_start = measure(inference.target, inference.resampler.theta_maps, starts, linked=True).value
-        return np.where(np.isinf(inference.estimate), at_start, inference.estimate)
+        return np.where(
+            ran_off, values_at(inference, np.arange(len(ran_off)), self.start), inference.estimate
+        )
 
-    def _axes(self) -> list[Axis]:
-        se, reach = self.inference.se, _REACH.get(self.inference.target.range.name)
+    def _axes(self, reach_in_errors: tuple[float, float]) -> tuple[list[Axis], np.ndarray]:
+        """Each group's axis, and whether no search can set out from its estimate."""
+        se, rough = self.inference.se, is_flat(self.inference)
         known = np.isfinite(se) & (se > 0)
-        if reach is None:
+        if self.reach is None:
             unit = np.where(known, se, np.abs(self.origin) + np.finfo(float).tiny)
-            span = [self.origin, *(errors * unit for errors in _REACH_IN_ERRORS)]
+            span = [self.origin, *(errors * unit for errors in reach_in_errors)]
         else:
+            knee = self.reach[0]
+            with np.errstate(invalid="ignore"):
+                steps = se * (knee / np.maximum(np.abs(self.origin), knee))
+            rough |= converged(self.inference) & ((steps > _CUSP) | (np.abs(self.origin) > HUGE))
             # A link scale has no units, and a step of 1 on it is a long one.
-            unit = np.where(known, np.minimum(se, 1.0), 1.0)
-            span = [np.full(len(se), each) for each in (0.0, *reach)]
-        return [
-            Axis(*row) for row in np.transpose([self.inference.estimate, self.origin, unit, *span]).tolist()
-        ]
+            unit = np.where(known, np.minimum(steps, 1.0), 1.0)
+            span = [np.full(len(se), each) for each in (0.0, *self.reach, knee)]
+        rows = np.transpose([self.inference.estimate, self.origin, unit, *span]).tolist()
+        return [Axis(*row) for row in rows], rough
+
+    def _axis_from(self, group: int, corner: float) -> Axis:
+        axis = self.axes[group]._replace(origin=float(corner))
+        if self.reach is not None:
+            return axis._replace(unit=0.25)
+        unit = abs(axis.origin - axis.estimate) if np.isfinite(axis.estimate) else abs(axis.origin) + 1
+        frail, end = (errors * unit for errors in _REACH_IN_ERRORS)
+        return axis._replace(unit=unit / 4, centre=axis.origin, frail=frail, end=end)
 
     def _metric(self) -> np.ndarray:
         """The covariance of `theta`, with no variance above 1: steps onto a constraint follow it."""
@@ -122,3 +209,8 @@ class Profile:
             inside = (fitted.estimate.status == Status.CONVERGED)[:, None, None]
             cov[:, own, own] = np.where(inside, fitted.estimate.cov, np.eye(fitted.criterion.theta_map.size))
         return np.linalg.solve(cov + np.eye(size), cov)
+
+
+def _follow(coordinate: Inference, groups: np.ndarray, goal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    roots = Profile(coordinate, _CORNER_REACH)._from_estimate(groups, goal, np.ones(len(groups), bool))
+    return roots.theta, roots.end == End.FOUND

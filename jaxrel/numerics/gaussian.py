@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtri
 
-from jaxrel.numerics.logspace import LOG_2, LOG_ROOT_2PI, floats, log1mexp, polynomial, quotient
+from jaxrel.numerics.logspace import LOG_2, LOG_ROOT_2PI, floats, log1mexp, polynomial, quotient, wide_log
 from jaxrel.numerics.pytree import Array
 
 # (z + 4) g(z) on z >= 0 as a polynomial in (z - 4) / (z + 4), highest power first: its Chebyshev
@@ -64,6 +64,12 @@ def log_sf(z: Array) -> Array:
 
 def log_cdf(z: Array) -> Array:
     return log_sf(-z)
+
+
+def log_hazard(z: Array) -> Array:
+    """log h(z). Below the median h can underflow, and there its logarithm does not cancel."""
+    log_q, h, _ = tail(*floats(z))
+    return jnp.where(z > 0, wide_log(jnp.where(z > 0, h, 1.0)), log_pdf(z) - log_q)
 
 
 @jax.custom_jvp

@@ -52,17 +52,27 @@ def _log_series(a: Array, b: Array, c: Array) -> Array:
     return a * (rise - log_ratio(a + c, a)) + jnp.log1p(a * total)
 
 
-def log_tails(a: Array, b: Array, c: Array) -> tuple[Array, Array]:
-    """log I_x(a, b) and log(1 - I_x(a, b)) at x = a / (a + c), for a, c > 0 and whole b >= 1."""
-    a, b, c = floats(a, b, c)
+def _near_tail(a: Array, b: Array, c: Array) -> tuple[Array, Array, Array, Array]:
+    """The log kernel, the log integral, the log of the tail that is computed, and whether it is the upper."""
     upper = c < b
     # The integrand is written in the smaller of x and y, which mirrors the logit if that is y.
     mirrored = c < a
     sign = jnp.where(upper == mirrored, -1.0, 1.0)
     args = (sign, jnp.where(mirrored, b, a), a + b, jnp.where(mirrored, c, a) / (a + c))
-    near = log_kernel(a, b, c) + log_integral(_drop, args, _KNEE)
+    kernel, integral = log_kernel(a, b, c), log_integral(_drop, args, _KNEE)
     small = (a < _SMALL_A) & (b * (a / (a + c)) < _SMALL_BX)
     series = _log_series(jnp.where(small, a, _SMALL_A), jnp.where(small, b, 1.0), jnp.where(small, c, 1.0))
-    near, upper = jnp.where(small, series, near), upper & ~small
+    return kernel, integral, jnp.where(small, series, kernel + integral), upper & ~small
+
+
+def log_hazard(a: Array, b: Array, c: Array) -> Array:
+    """The log of the kernel over 1 - I_x(a, b)."""
+    kernel, integral, near, upper = _near_tail(*floats(a, b, c))
+    return jnp.where(upper, -integral, kernel - log1mexp(-near))
+
+
+def log_tails(a: Array, b: Array, c: Array) -> tuple[Array, Array]:
+    """log I_x(a, b) and log(1 - I_x(a, b)) at x = a / (a + c), for a, c > 0 and whole b >= 1."""
+    _, _, near, upper = _near_tail(*floats(a, b, c))
     other = log1mexp(-near)
     return jnp.where(upper, other, near), jnp.where(upper, near, other)

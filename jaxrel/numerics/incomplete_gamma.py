@@ -78,21 +78,29 @@ def _sums_jvp(order: int, primals: tuple[Array, ...], tangents: tuple[Array, ...
     return values, {(i, j): sums[i + 1, j] * da + sums[i, j + 1] * dy for i, j in values}
 
 
-def _near_tail(a: Array, x: Array) -> tuple[Array, Array]:
-    """The log of the tail that can be computed directly, and whether that is Q."""
+def _near_tail(a: Array, x: Array) -> tuple[Array, Array, Array]:
+    """The log kernel, the log over it of the tail that can be computed directly, and whether that is Q."""
     series = x < jnp.minimum(a + 1, _SERIES_UP_TO)
     upper = ~series & (x >= a)
     window = jnp.where(series, 0.0, _window(*jax.lax.stop_gradient((a, x)), upper))
     total = _sums(0, a, jnp.where(series, wide_log(x), x), window)[0, 0]
     log_total = wide_log(jnp.where(series, 1 / a + total, jnp.abs(window) * total))
-    return log_gamma_kernel(a, x) + jnp.where(series, x, 0.0) + log_total, upper
+    return log_gamma_kernel(a, x), jnp.where(series, x, 0.0) + log_total, upper
 
 
 def log_tails(a: Array, x: Array) -> tuple[Array, Array]:
     """log P(a, x) and log Q(a, x), for positive and finite a and x."""
-    near, upper = _near_tail(*floats(a, x))
+    kernel, rest, upper = _near_tail(*floats(a, x))
+    near = kernel + rest
     other = log1mexp(-near)
     return jnp.where(upper, other, near), jnp.where(upper, near, other)
+
+
+def log_hazards(a: Array, x: Array) -> tuple[Array, Array]:
+    """The logs of the kernel x^a exp(-x) / Gamma(a) over P and over Q."""
+    kernel, rest, upper = _near_tail(*floats(a, x))
+    other = kernel - log1mexp(-(kernel + rest))
+    return jnp.where(upper, other, -rest), jnp.where(upper, -rest, other)
 
 
 def _start(a: Array, total: Array, log_p: Array) -> Array:

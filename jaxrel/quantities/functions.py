@@ -30,6 +30,19 @@ class Parameter(Function):
 
 
 @pytree
+class Coordinate(Function):
+    """One entry of all samples' `theta`, end to end."""
+
+    index: Array
+
+    def value(self, *points: Point) -> Array:
+        return jnp.concatenate([point.theta for point in points])[self.index]
+
+    def linked(self, *points: Point) -> Array:
+        return self.value(*points)
+
+
+@pytree
 class OfLife(Function):
     """A feature of the distribution at one condition. `argument` is a share or a time."""
 
@@ -49,17 +62,21 @@ class OfLife(Function):
     def linked(self, *points: Point) -> Array:
         if self.kind in ("mean", "quantile"):
             return self.range.link(self.value(*points))
-        log = self._log(points[0].theta_map.family, points[0].theta_map.at(points[0].theta, self.design))
-        return _probit_of_log(log) if self.range.name == "probability" else log
+        family, p = points[0].theta_map.family, points[0].theta_map.at(points[0].theta, self.design)
+        if self.kind == "reliability":
+            # The log of the smaller tail keeps its digits where the tail itself underflows.
+            log_cdf, log_sf = family.log_tails(self.argument, p)
+            early = log_cdf < log_sf
+            return jnp.where(early, 1.0, -1.0) * gaussian.at_hazard(-jnp.where(early, log_cdf, log_sf))
+        log = self._log(family, p)
+        return -gaussian.at_hazard(-log) if family.discrete else log
 
     def _log(self, family: Family, p: Params) -> Array:
         if self.kind == "reliability":
             return family.log_sf(self.argument, p)
-        return family.log_pdf(self.argument, p) - family.log_sf(self.argument - family.discrete, p)
-
-
-def _probit_of_log(log: Array) -> Array:
-    return -gaussian.at_hazard(-log)
+        log = family.log_hazard(self.argument, p)
+        # Rounding can lift a chance above 1.
+        return jnp.where(log > 0, 0.0, log) if family.discrete else log
 
 
 @pytree
