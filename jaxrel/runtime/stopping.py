@@ -5,26 +5,23 @@ given up ends by itself at its next `raise_if_stopped`.
 """
 
 import atexit
-import gc
-import io
 import os
-import signal
-import sys
 import threading
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any, TypeVar
+
+from jaxrel.runtime.exiting import leave_behind
 
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.1
-# How long a program that Ctrl-C has ended waits for XLA before it leaves without it.
-_GRACE_SECONDS = 0.5
 
 _thread = threading.local()
-_running: set["Task"] = set()
+# With the thread that runs each.
+_running: dict["Task", int] = {}
 
 
 class Stopped(BaseException):
@@ -51,30 +48,32 @@ class Task(Future[Any]):
 
     def __init__(self, function: Callable[[], Any]) -> None:
         super().__init__()
-        self._function, self._stopped = function, False
+        self._function, self.stopped = function, False
 
     def stop(self) -> None:
-        self._stopped = True
+        self.stopped = True
         self.cancel()
 
     def run(self) -> None:
-        _running.add(self)
         try:
+            _running[self] = threading.get_ident()
             if self.set_running_or_notify_cancel():
-                with stopped_when(lambda: self._stopped):
+                with stopped_when(lambda: self.stopped):
                     result = self._function()
                 del self._function
                 self.set_result(result)
         except BaseException as error:
             self.set_exception(error)
         finally:
-            _running.discard(self)
+            del _running[self]
 
 
 def first_done(tasks: Collection[Task]) -> Task:
     """Waits for one of `tasks`, and heeds Ctrl-C and `stopped_when` meanwhile."""
     while not wait(tasks, _POLL_SECONDS, FIRST_COMPLETED).done:
         raise_if_stopped()
+        if any(task.stopped for task in tasks):
+            raise Stopped
     return next(task for task in tasks if task.done())
 
 
@@ -92,28 +91,12 @@ def interruptibly(function: Callable[..., Result], *arguments: Any) -> Result:
 
 @atexit.register
 def _finish() -> None:
-    """Python crashes if it shuts down around a thread that is inside XLA: so wait, or skip the shutdown."""
-    tasks = list(_running)
+    atexit.unregister(_finish)
+    tasks = dict(_running)
     for task in tasks:
         task.stop()
-    interrupted = isinstance(getattr(sys, "last_value", None), KeyboardInterrupt) and not hasattr(sys, "ps1")
-    with suppress(KeyboardInterrupt):
-        if not wait(tasks, _GRACE_SECONDS if interrupted else None).not_done:
-            return
-    _leave()
-
-
-def _leave() -> None:
-    """Ends as Python does after Ctrl-C, with the other exit functions run and open files written out."""
-    atexit.unregister(_finish)
-    atexit._run_exitfuncs()
-    for each in (sys.stdout, sys.stderr, *gc.get_objects()):
-        if type(each) in (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom):
-            with suppress(OSError, ValueError):
-                each.flush()
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    signal.raise_signal(signal.SIGINT)
-    os._exit(128 + signal.SIGINT)
+    if tasks:
+        leave_behind(tasks)
 
 
 if hasattr(os, "register_at_fork"):

@@ -1,5 +1,6 @@
 """Work in other threads is given up without waiting for it. No test here depends on how long that takes."""
 
+import platform
 import signal
 import subprocess
 import sys
@@ -16,11 +17,15 @@ FOR_EVER = 120
 STUCK = """
 import atexit, threading
 atexit.register(print, "exit function")
-from jaxrel.runtime.workers import spread
+from jaxrel.runtime.stopping import interruptibly
 log = open("log", "w")
 log.write("unflushed")
-list(spread(lambda _: print("stuck", flush=True) or threading.Event().wait(), [0]))
-"""
+never = threading.Lock()
+never.acquire()
+try:
+    interruptibly(lambda: print("stuck", flush=True) or never.acquire())
+except KeyboardInterrupt:
+    """
 
 
 def test_closing_stops_the_work_under_way(monkeypatch):
@@ -63,17 +68,23 @@ def test_a_stop_does_not_wait_for_a_long_call():
     raise_if_stopped()
 
 
+GNU = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Elsewhere the exit waits.")
+
+
 @pytest.mark.skipif(
     signal.getsignal(signal.SIGINT) is signal.SIG_IGN, reason="A background job has no Ctrl-C."
 )
-def test_ctrl_c_ends_a_program_whose_thread_never_returns(tmp_path):
+@pytest.mark.parametrize(
+    ("handler", "status"), [("raise", -signal.SIGINT), pytest.param("raise SystemExit(7)", 7, marks=GNU)]
+)
+def test_ctrl_c_ends_a_program_whose_thread_never_returns(tmp_path, handler, status):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", STUCK], cwd=tmp_path, **pipes) as child:
+    with subprocess.Popen([sys.executable, "-c", STUCK + handler], cwd=tmp_path, **pipes) as child:
         try:
             assert child.stdout.readline() == "stuck\n"
             child.send_signal(signal.SIGINT)
             out, err = child.communicate(timeout=FOR_EVER)
         finally:
             child.kill()
-    assert (child.returncode, out) == (-signal.SIGINT, "exit function\n")
-    assert err.endswith("KeyboardInterrupt\n") and (tmp_path / "log").read_text() == "unflushed"
+    assert (child.returncode, out) == (status, "exit function\n"), err
+    assert (tmp_path / "log").read_text() == "unflushed"
