@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -55,3 +56,26 @@ def test_a_second_run_compiles_nothing(tmp_path):
     assert "Compiling" in first.stderr and "Compiling" not in second.stderr
     assert first.stdout == second.stdout
     assert json.loads(second.stdout)["params"]["rate"] == pytest.approx(1 / 3)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(
+    signal.getsignal(signal.SIGINT) is signal.SIG_IGN, reason="A background job has no Ctrl-C."
+)
+def test_ctrl_c_on_a_study_says_where_its_work_is(tmp_path):
+    (tmp_path / "long.toml").write_text(
+        'truth = { family = "exponential", rate = 2.0 }\nplan = { kind = "complete", n = 10 }\n'
+        'methods = ["percentile"]\nreplications = 5000000\n'
+    )
+    piece = tmp_path / "out" / "pieces" / "cell-0000.npz"
+    command = [*JAXREL, "study", "long.toml", "--out", "out"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as child:
+        try:
+            while child.poll() is None and not piece.exists():
+                time.sleep(0.1)
+            child.send_signal(signal.SIGINT)
+            said = child.communicate(timeout=120)[1]
+        finally:
+            child.kill()
+    assert (child.returncode, piece.exists()) == (130, True), said
+    assert said == f"Stopped: Finished work is in {tmp_path / 'out'}. The same command resumes it.\n"
