@@ -35,11 +35,13 @@ def _join(x: Array, exponent: Array, f: Array) -> Array:
 
 
 @jax.custom_jvp
+@jax.jit
 def log(x: Array) -> Array:
     return _join(x, *_split(x))
 
 
 @jax.custom_jvp
+@jax.jit
 def log1p(x: Array) -> Array:
     exponent, f = _split(1 + x)
     return _join(1 + x, exponent, jnp.where(exponent == 0, x, f))

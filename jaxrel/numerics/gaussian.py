@@ -35,6 +35,7 @@ def excess(z: Array) -> Array:
 
 
 @jax.custom_jvp
+@jax.jit
 def tail(z: Array) -> tuple[Array, Array, Array]:
     """log Q(z), the hazard h(z) and its excess g(z), for one exponential and one logarithm."""
     upper, far = z > 0, jnp.abs(z)
@@ -73,6 +74,7 @@ def log_hazard(z: Array) -> Array:
 
 
 @jax.custom_jvp
+@jax.jit
 def _at_hazard(total: Array) -> Array:
     upper = total > LOG_2
     depth = jnp.where(upper, total, -log1mexp(total))

@@ -50,6 +50,7 @@ def _window(a: Array, x: Array, upper: Array) -> Array:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
+@partial(jax.jit, static_argnums=0)
 def _sums(order: int, a: Array, y: Array, window: Array) -> Sums:
     """The quadrature, and its derivatives up to `order` in a and y = x, keyed by how often in each.
 
@@ -78,6 +79,7 @@ def _sums_jvp(order: int, primals: tuple[Array, ...], tangents: tuple[Array, ...
     return values, {(i, j): sums[i + 1, j] * da + sums[i, j + 1] * dy for i, j in values}
 
 
+@jax.jit
 def _near_tail(a: Array, x: Array) -> tuple[Array, Array, Array]:
     """The log kernel, the log over it of the tail that can be computed directly, and whether that is Q."""
     series = x < jnp.minimum(a + 1, _SERIES_UP_TO)
@@ -112,6 +114,7 @@ def _start(a: Array, total: Array, log_p: Array) -> Array:
 
 
 @jax.custom_jvp
+@jax.jit
 def _at_hazard(a: Array, total: Array) -> Array:
     log_p = log1mexp(total)
     upper = total > LOG_2

@@ -1,5 +1,8 @@
 """The log gamma function, split so that its large terms cancel on paper and not in floating point."""
 
+import math
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 
@@ -16,15 +19,37 @@ def remainder_series(inverse: Array) -> Array:
     return polynomial(_SERIES, inverse * inverse) * inverse
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+@partial(jax.jit, static_argnums=0)
+def _remainder(order: int, a: Array) -> Array:
+    """The derivative of this order. A small a is first moved up by 10."""
+    small = a < SERIES_FROM
+    b, inverse = jnp.where(small, a, 1.0), 1 / jnp.where(small, a + 10, a)
+    if order == 0:
+        # b (b + 1) ... (b + 9), with the factors paired from the two ends.
+        pair = b * (b + 9)
+        rising = pair * (pair + 8) * (pair + 14) * (pair + 18) * (pair + 20)
+        shift = (b + 9.5) * jnp.log(b + 10) - (b - 0.5) * jnp.log(b) - jnp.log(rising) - 10
+        return remainder_series(inverse) + jnp.where(small, shift, 0.0)
+    powers = range(2 * len(_SERIES) - 1, 0, -2)
+    factors = [(-1) ** order * math.perm(p + order - 1, order) * c for p, c in zip(powers, _SERIES, strict=True)]
+    series = polynomial(factors, inverse * inverse) * inverse ** (order + 1)
+
+    def log_slope(x: Array, times: int) -> Array:
+        return jnp.log(x) if times == 0 else (-1) ** (times - 1) * math.factorial(times - 1) * (1 / x) ** times
+
+    # Of (x - 1/2) log x.
+    ends = [log_slope(x, order - 1) - log_slope(x, order) / 2 for x in (b + 10, b)]
+    shift = ends[0] - ends[1] - sum(log_slope(b + k, order) for k in range(10))
+    return series + jnp.where(small, shift, 0.0)
+
+
+_remainder.defjvp(lambda order, a, da: (_remainder(order, *a), _remainder(order + 1, *a) * da[0]))
+
+
 def remainder(a: Array) -> Array:
     """log Gamma(a) - (a - 1/2) log a + a - log sqrt(2 pi), for a > 0."""
-    small = a < SERIES_FROM
-    b = jnp.where(small, a, 1.0)
-    # b (b + 1) ... (b + 9), with the factors paired from the two ends.
-    pair = b * (b + 9)
-    rising = pair * (pair + 8) * (pair + 14) * (pair + 18) * (pair + 20)
-    shift = (b + 9.5) * jnp.log(b + 10) - (b - 0.5) * jnp.log(b) - jnp.log(rising) - 10
-    return remainder_series(1 / jnp.where(small, a + 10, a)) + jnp.where(small, shift, 0.0)
+    return _remainder(0, *floats(a))
 
 
 def log_rising(a: Array, step: Array) -> Array:
@@ -34,6 +59,7 @@ def log_rising(a: Array, step: Array) -> Array:
 
 
 @jax.custom_jvp
+@jax.jit
 def _deviance(a: Array, x: Array) -> Array:
     # Near x = a the two terms cancel, and the series of log(x / a) = 2 atanh(v) takes over.
     v = (x - a) / (x + a)
