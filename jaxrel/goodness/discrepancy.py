@@ -1,26 +1,17 @@
-"""The job that measures how far a sample lies from a model.
-
-A unit's residual is u = F(x), uniform if the model holds. With G the residuals' empirical cdf,
+"""How far samples' residuals lie from uniform. With G their empirical cdf,
 
     Kolmogorov-Smirnov = sup |G - u|,  Cramér-von Mises = n ∫ (G - u)² du,
     Anderson-Darling = n ∫ (G - u)² / (u (1 - u)) du.
 
-A count or an interval gives a range of residuals, over which G rises in a straight line.
+Over a range of residuals, G rises in a straight line. Arrays are [sample, row], in NumPy, whose sort is far
+quicker than XLA's on a CPU.
 """
 
-from typing import NamedTuple
-
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import betainc
 
-from jaxrel.estimators.criterion import Criterion
-from jaxrel.fitting.sources import Source
+from jaxrel.goodness.residuals import ONE, ZERO, Residual, either, end_of
 from jaxrel.model.rows import Rows
-from jaxrel.numerics.logspace import log1mexp
-from jaxrel.numerics.pytree import Array, pytree, static
-from jaxrel.runtime.lanes import take
+from jaxrel.numerics.pytree import Array
 
 # Where residuals' ranges overlap, G is read at this many even steps.
 _STEPS = 128
@@ -28,122 +19,84 @@ _STEPS = 128
 _SHORT = 1e-5
 
 
-class Residual(NamedTuple):
-    """u, with its digits kept in both tails."""
-
-    log_cdf: Array
-    log_sf: Array
-
-
-_ZERO, _ONE = Residual(-np.inf, 0.0), Residual(0.0, -np.inf)
-
-
-@pytree
-class Discrepancy:
-    """A lane is a sample's index in the source, and the estimate from that sample."""
-
-    criterion: Criterion
-    source: Source
-    # The ranges of two failures' residuals are the same or do not overlap.
-    ordered: bool = static()
-    # Ranks are unbalanced, so each value is set against its own order statistic's distribution.
-    by_rank: bool = static()
-
-    @property
-    def width(self) -> int:
-        return self.source.width * (1 if self.ordered else _STEPS // 8)
-
-    def __call__(self, lane: tuple[Array, Array], solver: None) -> Array:
-        index, theta = lane
-        rows = self.source.draw(self.criterion, index).rows
-        zero = jnp.zeros(rows.time.shape)
-        failed, survived, left, between = (
-            zero if kind is None else kind for kind in (rows.failed, rows.survived, rows.left, rows.between)
-        )
-        ended, running = rows.count * (failed + left + between), rows.count * survived
-        end = rows.time if rows.upper is None else jnp.where(between > 0, rows.upper, rows.time)
-        low = high = self._residual(theta, rows, end)
-        discrete = self.criterion.theta_map.family.discrete
-        if discrete or rows.between is not None:
-            low = self._residual(theta, rows, rows.time - failed * discrete)
-        low = _where(left > 0, _ZERO, low)
-        if self.ordered:
-            alike = rows.design is None and rows.late is None and not self.by_rank
-            knots = _product_limit(end if alike else -high.log_sf, low, high, ended, running)
+def discrepancies(rows: Rows, low: Residual, high: Residual, ordered: bool, by_rank: bool) -> Array:
+    """[sample, test]. `ordered` says that the ranges of two failures are the same or do not overlap."""
+    ended, running = (
+        rows.count * sum(kind for kind in kinds if kind is not None)
+        for kinds in ((rows.failed, rows.left, rows.between), (rows.survived,))
+    )
+    with np.errstate(all="ignore"):
+        if ordered:
+            alike = rows.design is None and rows.late is None and not by_rank
+            corners = _product_limit(end_of(rows) if alike else -high.log_sf, low, high, ended, running)
         else:
-            knots = _spread(low, high, ended, running)
-        return _distances(*knots, jnp.sum(ended + running))
-
-    def _residual(self, theta: Array, rows: Rows, time: Array) -> Residual:
-        family, p = self.criterion.theta_map.family, self.criterion.theta_map.at(theta, rows.design)
-        u = Residual(family.log_cdf(time, p), family.log_sf(time, p))
-        if rows.late is not None:
-            since = jnp.minimum(u.log_sf - family.log_sf(rows.entry, p), 0.0)
-            u = _where(rows.late > 0, Residual(log1mexp(-since), since), u)
-        if self.by_rank and rows.rank is not None and rows.set_size is not None:
-            ranks = jnp.stack([rows.rank, rows.set_size + 1 - rows.rank])
-            u = Residual(*jnp.log(betainc(ranks, ranks[::-1], jnp.exp(jnp.stack(u)))))
-        return u
+            corners = _spread(low, high, ended, running)
+        return _distances(*corners, (ended + running).sum(1))
 
 
-def _where(condition: Array, yes: Residual, no: Residual) -> Residual:
-    return Residual(*(jnp.where(condition, *pair) for pair in zip(yes, no, strict=True)))
+def _after(first: float, values: Array) -> Array:
+    return np.pad(values, ((0, 0), (1, 0)), constant_values=first)
+
+
+def _at(values: Array, index: Array) -> Array:
+    return values.ravel()[index + values.shape[1] * np.arange(len(index))[:, None]]
 
 
 def _product_limit(
     key: Array, low: Residual, high: Residual, ended: Array, running: Array
 ) -> tuple[Residual, Array]:
     """The corners of the Kaplan-Meier estimate as (u, 1 - G). It stops at the last unit, if censored."""
-    key = jnp.where(ended + running > 0, key, jnp.inf)
+    key = np.where(ended + running > 0, key, np.inf)
     # The last row of a tie speaks for all of it, so it must be a failure if there is one.
-    key, _, order = jax.lax.sort((key, ended > 0, jnp.arange(len(key))), num_keys=2)
-    low, high, ended, running = take((low, high, ended, running), order)
-    last = jnp.append(key[:-1] != key[1:], True) & (ended + running > 0)
-    latest = jax.lax.cummax(jnp.where(last, jnp.arange(1, len(key) + 1), 0))
-    earlier = jnp.append(0, latest[:-1])
-    dead, gone = (jnp.append(0.0, jnp.cumsum(x)) for x in (ended, ended + running))
-    after = jnp.cumprod(1 - (dead[latest] - dead[earlier]) / jnp.maximum(gone[-1] - gone[earlier], 1.0))
-    high = take(jax.tree.map(jnp.append, _ZERO, high), latest)
-    end = _where(after[-1] > 0, take(high, -1), _ONE)
+    order = np.lexsort((ended > 0, key))
+    key, ended, running = (_at(x, order) for x in (key, ended, running))
+    last = (ended + running > 0) & np.pad(key[:, :-1] != key[:, 1:], ((0, 0), (0, 1)), constant_values=True)
+    latest = np.maximum.accumulate(last * np.arange(1, key.shape[1] + 1), axis=1)
+    earlier = _after(0, latest[:, :-1])
+    dead, gone = (_after(0.0, x.cumsum(1)) for x in (ended, ended + running))
+    at_risk = np.maximum(gone[:, -1:] - _at(gone, earlier), 1.0)
+    after = np.cumprod(1 - (_at(dead, latest) - _at(dead, earlier)) / at_risk, axis=1)
+    low = Residual(*(_at(x, order) for x in low))
+    high = Residual(*(_at(_after(zero, _at(x, order)), latest) for zero, x in zip(ZERO, high, strict=True)))
+    end = either(after[:, -1] > 0, Residual(*(x[:, -1] for x in high)), ONE)
 
-    def woven(first: Array, lows: Array, highs: Array, final: Array) -> Array:
-        return jnp.hstack([first, jnp.stack([lows, highs], axis=1).ravel(), final])
+    def woven(first: float, lows: Array, highs: Array, final: Array) -> Array:
+        corners = np.empty((len(lows), 2 * lows.shape[1] + 2))
+        corners[:, 0], corners[:, 1:-1:2], corners[:, 2:-1:2], corners[:, -1] = first, lows, highs, final
+        return corners
 
-    u = jax.tree.map(woven, _ZERO, _where(last, low, high), high, end)
-    return u, woven(1.0, jnp.append(1.0, after[:-1]), after, after[-1])
+    u = Residual(*map(woven, ZERO, either(last, low, high), high, end))
+    return u, woven(1.0, _after(1.0, after[:, :-1]), after, after[:, -1])
 
 
 def _spread(low: Residual, high: Residual, ended: Array, running: Array) -> tuple[Residual, Array]:
     """The same, with each unit spread evenly over all the residuals that it could have."""
-    u = np.linspace(0.0, 1.0, _STEPS + 1)
-    inner, start, end = u[1:-1, None], jnp.exp(low.log_cdf), jnp.exp(high.log_cdf)
-
-    def below(start: Array, end: Array) -> Array:
-        return jnp.clip((inner - start) / jnp.maximum(end - start, 1e-300), 0.0, 1.0)
-
-    share = jnp.sum(ended * below(start, end) + running * below(end, 1.0), axis=1) / jnp.sum(ended + running)
-    with np.errstate(divide="ignore"):
-        return Residual(np.log(u), np.log1p(-u)), jnp.hstack([1.0, 1 - share, 0.0])
+    u, start, end = np.linspace(0.0, 1.0, _STEPS + 1), np.exp(low.log_cdf), np.exp(high.log_cdf)
+    below = np.zeros((len(ended), _STEPS + 1))
+    for units, first, last in ((ended, start, end), (running, end, 1.0)):
+        width = np.maximum(last - first, 1e-300)
+        for step in range(1, _STEPS):
+            below[:, step] += np.vecdot(units, np.clip((u[step] - first) / width, 0.0, 1.0))
+    survival = 1 - below / (ended + running).sum(1, keepdims=True)
+    survival[:, -1] = 0.0
+    return Residual(np.log(u)[None], np.log1p(-u)[None]), survival
 
 
 def _distances(u: Residual, survival: Array, units: Array) -> Array:
     """The three statistics, for the G that joins these corners by straight lines."""
-    gap = jnp.where(u.log_cdf == -jnp.inf, 1.0, jnp.exp(u.log_sf)) - survival
-    first, second = gap[:-1], gap[1:]
-    squares = jnp.sum(_mean_square(first, second) * jnp.diff(jnp.exp(u.log_cdf)))
-    lower_tail = _over_tail(first, second, u.log_cdf[:-1], u.log_cdf[1:])
-    upper_tail = _over_tail(second, first, u.log_sf[1:], u.log_sf[:-1])
-    return jnp.stack([jnp.max(jnp.abs(gap)), units * squares, units * jnp.sum(lower_tail + upper_tail)])
+    gap = np.where(u.log_cdf == -np.inf, 1.0, np.exp(u.log_sf)) - survival
+    first, second = gap[:, :-1], gap[:, 1:]
+    square = (first * first + first * second + second * second) / 3
+    lower_tail = _over_tail(first, second, square, np.diff(u.log_cdf))
+    upper_tail = _over_tail(second, first, square, -np.diff(u.log_sf))
+    squares = (square * np.diff(np.exp(u.log_cdf))).sum(1)
+    return np.stack([np.abs(gap).max(1), units * squares, units * (lower_tail + upper_tail).sum(1)], axis=1)
 
 
-def _mean_square(first: Array, second: Array) -> Array:
-    return (first**2 + first * second + second**2) / 3
-
-
-def _over_tail(first: Array, second: Array, log_from: Array, log_to: Array) -> Array:
-    """∫ gap² / v dv, where the gap goes in a straight line from `first` to `second` as v grows."""
-    length = jnp.where(log_to > log_from, log_to - log_from, 0.0)
-    rise, offset = second - first, 1 / jnp.expm1(length)
+def _over_tail(first: Array, second: Array, mean_square: Array, length: Array) -> Array:
+    """∫ gap² / v dv, where the gap goes in a straight line from `first` to `second` as log v grows."""
+    length = np.where(length > 0, length, 0.0)
+    rise, offset = second - first, 1 / np.expm1(length)
     at_zero = first - rise * offset
-    exact = jnp.where(at_zero == 0, 0.0, at_zero**2 * length) + 2 * rise * first + rise**2 * (0.5 - offset)
-    return jnp.where(length < _SHORT, _mean_square(first, second) * length, exact)
+    exact = np.where(at_zero == 0, 0.0, at_zero**2 * length) + rise * (2 * first + rise * (0.5 - offset))
+    return np.where(length < _SHORT, mean_square * length, exact)

@@ -2,24 +2,30 @@
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
 from jaxrel import plans
 from jaxrel.errors import DataError, warn
 from jaxrel.fitting.first import FittedSample
+from jaxrel.fitting.parts import Draw
 from jaxrel.fitting.refit import Refit, refit
-from jaxrel.fitting.sources import LeftOut
-from jaxrel.goodness.discrepancy import Discrepancy
+from jaxrel.goodness.discrepancy import discrepancies
+from jaxrel.goodness.residuals import Residuals
 from jaxrel.intervals.request import Request
 from jaxrel.intervals.resampler import FAILED_SHARE, Resampler
-from jaxrel.runtime.lanes import across, each
-from jaxrel.runtime.settings import computing
+from jaxrel.model.rows import Rows
+from jaxrel.runtime.lanes import across
+from jaxrel.runtime.options import Effort
+from jaxrel.runtime.workers import spread
 from jaxrel.solvers.solution import Status
 
 TESTS = ("Kolmogorov-Smirnov", "Cramér-von Mises", "Anderson-Darling")
 # Refits are right to about 1e-8, so statistics this near are those of one sample, met again.
 _TIE = 1e-6
+# The rows of the resamples that are scored together: few enough to stay in a processor's cache.
+_ELEMENTS_AT_ONCE = 1 << 15
 # What a plan has if it can leave a failure's time unknown.
 _LOOKS = ("times", "start", "inspections")
 _WHAT_WORKS = (
@@ -55,18 +61,35 @@ def tested(fitted: FittedSample, plan: plans.Plan | None, request: Request, keys
     resampler = Resampler([fitted], request, keys)
     resampler.check_memory()
     source, form = resampler.simulated(0, fitted.estimate.theta, groups), _form(fitted, plan)
-    with computing():
-        refits = refit(Refit(fitted.criterion, source, fitted.start), count)
-        lanes = np.broadcast_to(np.arange(count, dtype=np.int32), (fitted.groups, count))
-        simulated = np.asarray(across(Discrepancy(fitted.criterion, source, *form), (lanes, refits.theta)))
-        nobody = np.full(fitted.groups, -1, np.int32)
-        job = Discrepancy(fitted.criterion, LeftOut(fitted.data), *form)
-        observed = np.asarray(each(job, groups, (nobody, fitted.estimate.theta), widest=1))
+    refits = refit(Refit(fitted.criterion, source, fitted.start), count)
+    thetas, effort = np.asarray(refits.theta), Effort.MODEST if fitted.groups == 1 else Effort.FULL
+
+    def of_resamples(index: np.ndarray) -> np.ndarray:
+        lanes = np.broadcast_to(index, (fitted.groups, len(index)))
+        rows = across(Draw(fitted.criterion, source), lanes, effort=effort)
+        return _statistics(fitted, rows, thetas[:, index], *form, effort)
+
+    batches = min(count, -(-thetas[..., 0].size * source.width // _ELEMENTS_AT_ONCE))
+    simulated = np.hstack(
+        list(spread(of_resamples, np.array_split(np.arange(count, dtype=np.int32), batches)))
+    )
+    rows, theta = jax.tree.map(lambda x: x[:, None], (fitted.data.rows, fitted.estimate.theta))
+    observed = _statistics(fitted, rows, theta, *form, Effort.LEAST)[:, 0]
     status = np.asarray(refits.status)
     valid = (status == Status.CONVERGED)[..., None] & ~np.isnan(simulated)
     as_large = np.count_nonzero(valid & (simulated >= observed[:, None] * (1 - _TIE)), axis=1)
     p_value = (1 + as_large) / (1 + valid.sum(axis=1))
     return Tested(observed, np.where(valid.any(axis=1) & ~np.isnan(observed), p_value, np.nan), status)
+
+
+def _statistics(
+    fitted: FittedSample, rows: Rows, theta: np.ndarray, ordered: bool, by_rank: bool, effort: Effort
+) -> np.ndarray:
+    """[group, sample, test]."""
+    job = Residuals(fitted.criterion, rows.count.shape[-1], by_rank)
+    found = across(job, (rows, theta), widest=1 if theta.shape[1] == 1 else None, effort=effort)
+    rows, (low, high) = jax.tree.map(lambda x: np.asarray(x).reshape(-1, *x.shape[2:]), (rows, found))
+    return discrepancies(rows, low or high, high, ordered, by_rank).reshape(*theta.shape[:2], -1)
 
 
 def _form(fitted: FittedSample, plan: plans.Plan | None) -> tuple[bool, bool]:

@@ -32,11 +32,15 @@ def _remainder(order: int, a: Array) -> Array:
         shift = (b + 9.5) * jnp.log(b + 10) - (b - 0.5) * jnp.log(b) - jnp.log(rising) - 10
         return remainder_series(inverse) + jnp.where(small, shift, 0.0)
     powers = range(2 * len(_SERIES) - 1, 0, -2)
-    factors = [(-1) ** order * math.perm(p + order - 1, order) * c for p, c in zip(powers, _SERIES, strict=True)]
+    factors = [
+        (-1) ** order * math.perm(p + order - 1, order) * c for p, c in zip(powers, _SERIES, strict=True)
+    ]
     series = polynomial(factors, inverse * inverse) * inverse ** (order + 1)
 
     def log_slope(x: Array, times: int) -> Array:
-        return jnp.log(x) if times == 0 else (-1) ** (times - 1) * math.factorial(times - 1) * (1 / x) ** times
+        return (
+            jnp.log(x) if times == 0 else (-1) ** (times - 1) * math.factorial(times - 1) * (1 / x) ** times
+        )
 
     # Of (x - 1/2) log x.
     ends = [log_slope(x, order - 1) - log_slope(x, order) / 2 for x in (b + 10, b)]

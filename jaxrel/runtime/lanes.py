@@ -24,6 +24,8 @@ WIDEST_CHUNK = {"cpu": 256, "gpu": 2048}
 # Chunks in one call: enough to make Python's share small.
 CHUNKS_PER_CALL = {"cpu": 64, "gpu": 16}
 _ELEMENTS_PER_CALL = 1 << 24
+# Small work would leave most of that room empty, and even empty room is filled and copied.
+_CHUNKS_IF_MODEST = 8
 # Up to this many lanes and elements, a call takes far less time than optimising its code would.
 _FEW_LANES, SMALL_WIDTH = 4, 2048
 
@@ -119,6 +121,8 @@ def _run(job: Job, groups: np.ndarray, lanes: Any, solver: Any, effort: Effort |
     chunk = groups.shape[1] if lanes is None and groups.ndim > 1 else _lanes_in_chunk(lanes)
     room = min(max(_ELEMENTS_PER_CALL // (16 * chunk * job.width), 1), CHUNKS_PER_CALL[_platform()])
     room = 1 << (room.bit_length() - 1)
+    if effort not in (None, Effort.FULL):
+        room = min(room, _CHUNKS_IF_MODEST)
     if (count := _groups(job)) > 1:
         size = 1 << (max(count, min(256, (1 << 17) // job.width)) - 1).bit_length()
         job = jax.tree.map(lambda x: _padded(x, size, 0), job)

@@ -1,0 +1,52 @@
+"""Profile limits of one well-behaved analysis in a few steps (Venzon and Moolgavkar, 1988).
+
+At a limit the objective has risen by goal² / 2, and its gradient is a multiple of the quantity's. Newton's
+method solves both at once. Whatever does not converge smoothly is left to the search.
+"""
+
+import numpy as np
+
+from jaxrel.fitting.parts import quantity_of
+from jaxrel.intervals.constraining import ConstrainedFit, joint
+from jaxrel.numerics.driving import for_lanes
+from jaxrel.numerics.linalg import applied, descent
+from jaxrel.runtime.lanes import take
+from jaxrel.runtime.settings import computing
+from jaxrel.solvers.newton import length_of
+
+_STEPS = 12
+# Newton squares the error, so after a step this short the level is right to rounding.
+_ARRIVED = 1e-6
+# A longer step could leap to another branch of the likelihood.
+_LONGEST = 1.0
+
+
+def direct_limits(
+    job: ConstrainedFit, estimate: np.ndarray, least: float, goal: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each goal of the signed root, the level and the constrained fit [goal, theta], or NaN."""
+    own = take(job, 0)
+    theta, level = for_lanes(estimate, goal), np.full(len(goal), np.nan)
+    fits = np.full(theta.shape, np.nan)
+    with computing(), np.errstate(all="ignore"):
+        evaluate, metric = joint(own.criteria, own.rows), for_lanes(own.metric, goal)
+        quantity = quantity_of(own.function, [criterion.theta_map for criterion in own.criteria])
+        for _ in range(_STEPS):
+            (_, value, gradient, hessian), (_, reached, normal, bend) = evaluate(theta), quantity(theta)
+            across = applied(metric, normal)
+            curvature = hessian - bend * ((gradient * across).sum(0) / (normal * across).sum(0))
+            along, back = descent(-normal, curvature, np.inf), descent(gradient, curvature, np.inf)
+            # The step is `back` plus so much of `along` that the objective's quadratic model meets its goal.
+            pulled, slope = applied(hessian, along.step), gradient + applied(hessian, back.step)
+            a, b = (along.step * pulled).sum(0), (along.step * slope).sum(0)
+            excess = value - least - goal**2 / 2 + ((gradient + slope) * back.step).sum(0) / 2
+            multiplier = (-b - np.sign(goal) * np.sqrt(b * b - 2 * a * excess)) / a
+            step = back.step + multiplier * along.step
+            # Only a minimum along the surface, on the goal's side of the estimate, is a limit.
+            sound, length = along.newton & (multiplier * goal < 0), length_of(step)
+            done = sound & (length < _ARRIVED) & (np.abs(excess) < _ARRIVED)
+            level[done], fits[:, done] = (reached + (normal * step).sum(0))[done], (theta + step)[:, done]
+            theta = np.where(sound & ~done, theta + step * np.minimum(1, _LONGEST / length), np.nan)
+            if np.isnan(theta[0]).all():
+                break
+    return level, fits.T
