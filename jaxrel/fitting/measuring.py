@@ -11,7 +11,7 @@ from jaxrel.fitting.estimate import Estimate
 from jaxrel.fitting.parts import quantity_of
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics.calculus import value_and_gradient
-from jaxrel.numerics.driving import module_of, on_host
+from jaxrel.numerics.driving import in_turn, module_of, on_host
 from jaxrel.numerics.linalg import block_diagonal, times
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.quantities.limits import contested, limit
@@ -19,8 +19,6 @@ from jaxrel.quantities.target import Function, Target
 from jaxrel.runtime.lanes import across, each, effort_for, per_group, take
 from jaxrel.runtime.settings import computing
 
-# A quantity this wide takes long to compile with its second derivatives.
-_QUADRATURE = 256
 
 
 class Measured(NamedTuple):
@@ -111,10 +109,11 @@ def measure(
     count = len(np.asarray(theta_maps[0].shift))
     job = _job(target, theta_maps, linked, count, with_gradient=True)
     inside = all(each.cov is not None and each.iterates is None for each in estimates)
-    if count == 1 and groups is None and inside and linked and target.smooth and job.width < _QUADRATURE:
+    if count == 1 and inside and linked and target.smooth:
         # The profile's kernel serves, and it is likely to be wanted next.
+        own, needed = take(job, 0), _needed(estimates)
         with computing(), np.errstate(all="ignore"):
-            return per_group(take(job, 0)(take(_needed(estimates), 0), None), 1)
+            return in_turn(lambda lane: own(take(needed, lane), None), np.arange(len(needed[0].theta)))
     widest = 1 if count == 1 else None
     found = each(job, np.arange(count) if groups is None else groups, _needed(estimates), widest=widest)
     return jax.tree.map(np.asarray, found)

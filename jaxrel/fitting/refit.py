@@ -16,7 +16,8 @@ from jaxrel.fitting.passes import solve_across
 from jaxrel.fitting.sources import Cases, Source, Weights
 from jaxrel.numerics.driving import for_lanes, on_host
 from jaxrel.numerics.pytree import Array, pytree, static
-from jaxrel.runtime import workers
+from jaxrel.runtime import stepwise, workers
+from jaxrel.runtime.ahead import prepare
 from jaxrel.solvers.newton import QUICK_STEP, QUICK_STEP_FOR_HESSIAN, quick, without_value
 from jaxrel.solvers.solution import Solver, Status
 
@@ -74,6 +75,16 @@ def refit(job: Refit, count: int) -> Estimate:
     share = _SHARE_IF_TABULATED if tabulate else USUAL_SHARE
     found = solve_distinct(job, [(job.criterion, job.source)], lanes, between_groups=alike, share=share)
     return _trimmed(found or solve_across(replace(job, tabulated=tabulate), lanes))
+
+
+def prepare_refit(job: Refit, count: int) -> None:
+    """For a `refit` that will follow other work."""
+    if workers.on_cpu() and job.suits_host(count, quick):
+        prepare(_first_refit, job)
+
+
+def _first_refit(job: Refit) -> None:
+    stepwise.run(job, np.zeros(1, int), np.zeros(1, np.int32), quick)
 
 
 def _trimmed(estimate: Estimate) -> Any:

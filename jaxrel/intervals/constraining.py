@@ -9,12 +9,14 @@ from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.objective import Objective
 from jaxrel.fitting.parts import drawn, few_resamples, objective_of, quantity_of
 from jaxrel.fitting.sources import Parametric
+from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Rows
 from jaxrel.numerics.calculus import Local
-from jaxrel.numerics.driving import for_lanes, module_of
+from jaxrel.numerics.driving import for_lanes, module_of, on_host
 from jaxrel.numerics.linalg import block_diagonal
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.quantities.target import Function, split
+from jaxrel.runtime.ahead import prepare
 from jaxrel.solvers.constrained import constrained
 from jaxrel.solvers.solution import Solver, Status
 
@@ -93,6 +95,8 @@ class SignedRoot:
     def __call__(self, index: Array, solver: Solver) -> Found:
         xp, start = module_of(index), for_lanes(self.start, index)
         quantity = quantity_of(self.function, [each.theta_map for each in self.criteria], many=True)
+        if on_host(index):
+            prepare(_first_values, self.function, [each.theta_map for each in self.criteria], start[:, :1])
         fits = zip(self.sources, self.criteria, strict=True)
         evaluate = joint(self.criteria, [drawn(source, criterion, index).rows for source, criterion in fits])
         free = solver(evaluate, start)
@@ -102,3 +106,7 @@ class SignedRoot:
         failed = (free.status == Status.NOT_CONVERGED) | (held.status == Status.NOT_CONVERGED)
         status = xp.where(failed, Status.NOT_CONVERGED, Status.CONVERGED).astype(np.int8)
         return Found(xp.where(failed, np.nan, root), status)
+
+
+def _first_values(function: Function, theta_maps: Sequence[ThetaMap], theta: Array) -> None:
+    quantity_of(function, theta_maps, many=True)(theta)

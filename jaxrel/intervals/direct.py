@@ -9,7 +9,7 @@ import numpy as np
 from jaxrel.fitting.parts import quantity_of
 from jaxrel.intervals.constraining import ConstrainedFit, joint
 from jaxrel.numerics.driving import for_lanes
-from jaxrel.numerics.linalg import applied, descent
+from jaxrel.numerics.linalg import applied, descent, outer
 from jaxrel.runtime.lanes import take
 from jaxrel.runtime.settings import computing
 from jaxrel.solvers.newton import length_of
@@ -34,7 +34,9 @@ def direct_limits(
         for _ in range(_STEPS):
             (_, value, gradient, hessian), (_, reached, normal, bend) = evaluate(theta), quantity(theta)
             across = applied(metric, normal)
-            curvature = hessian - bend * ((gradient * across).sum(0) / (normal * across).sum(0))
+            variance = (normal * across).sum(0)
+            # The Lagrangian's Hessian, with stiffness across the surface that leaves the solution as it is.
+            curvature = hessian + (outer(normal, normal) - bend * (gradient * across).sum(0)) / variance
             along, back = descent(-normal, curvature, np.inf), descent(gradient, curvature, np.inf)
             # The step is `back` plus so much of `along` that the objective's quadratic model meets its goal.
             pulled, slope = applied(hessian, along.step), gradient + applied(hessian, back.step)
@@ -44,7 +46,7 @@ def direct_limits(
             step = back.step + multiplier * along.step
             # Only a minimum along the surface, on the goal's side of the estimate, is a limit.
             sound, length = along.newton & (multiplier * goal < 0), length_of(step)
-            done = sound & (length < _ARRIVED) & (np.abs(excess) < _ARRIVED)
+            done = sound & (length < _ARRIVED)
             level[done], fits[:, done] = (reached + (normal * step).sum(0))[done], (theta + step)[:, done]
             theta = np.where(sound & ~done, theta + step * np.minimum(1, _LONGEST / length), np.nan)
             if np.isnan(theta[0]).all():

@@ -7,6 +7,7 @@ import numpy as np
 from jaxrel.fitting.passes import solve_far
 from jaxrel.intervals.constraining import ConstrainedFit, Found
 from jaxrel.intervals.corners import HUGE, footholds
+from jaxrel.intervals.direct import direct_limits
 from jaxrel.intervals.flatness import converged, is_fixed, is_flat, values_at
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.limits import Limits, note, z
@@ -114,9 +115,24 @@ class Profile:
         roots = Roots(
             np.full(count, np.nan), np.full(count, End.FAILED), self.origin[groups], self.start[groups]
         )
-        lanes = np.flatnonzero(wanted & np.isfinite(roots.level + goal)).tolist()
+        wanted = wanted & np.isfinite(roots.level + goal)
+        if self._regular and wanted.any():
+            level, theta = direct_limits(
+                self.job, self.start[0], self.least[0], np.where(wanted, goal, np.nan)
+            )
+            # Where digits run out, the search knows what to say.
+            done = np.abs(level - self.axes[0].centre) < self.axes[0].frail
+            roots.limit[done], roots.end[done] = level[done], End.FOUND
+            roots.level[done], roots.theta[done], wanted = level[done], theta[done], wanted & ~done
+        lanes = np.flatnonzero(wanted).tolist()
         self._search(roots, {lane: self.axes[groups[lane]] for lane in lanes}, groups, goal)
         return roots
+
+    @property
+    def _regular(self) -> bool:
+        """One analysis with a maximum, of families too stiff to have a second."""
+        stiff = all(len(each.family.params) < 3 for each in self.inference.resampler.theta_maps)
+        return len(self.start) == 1 and stiff and bool(converged(self.inference)[0])
 
     def _from_corners(self, roots: Roots, lanes: np.ndarray, groups: np.ndarray, goal: np.ndarray) -> None:
         estimate, heading = self.inference.estimate[groups], -np.sign(goal)

@@ -9,7 +9,7 @@ from jaxrel.errors import DataError
 from jaxrel.estimators.criterion import LIKELIHOODS
 from jaxrel.fitting.estimate import Estimate
 from jaxrel.fitting.first import FittedSample
-from jaxrel.fitting.refit import Refit, refit
+from jaxrel.fitting.refit import Refit, prepare_refit, refit
 from jaxrel.fitting.sources import Cases, LeftOut, Parametric, Source, Weights, list_units, stratum_sizes
 from jaxrel.intervals.request import Request
 from jaxrel.model.parameters import ThetaMap
@@ -94,18 +94,24 @@ class Resampler:
     def resampled(self) -> list[Estimate]:
         """For each sample, [group, resample]."""
         wants = "student" in self.methods, "bca" in self.methods and self.has_scores
-        return [
-            refit(Refit(fitted.criterion, source, fitted.start, *wants), self.request.resamples)
+        jobs = [
+            (Refit(fitted.criterion, source, fitted.start, *wants), self.request.resamples)
             for fitted, source in zip(self.fits, self.sources, strict=True)
         ]
+        needs_jackknife = "jackknife" in self.methods or ("bca" in self.methods and not self.has_scores)
+        for later in jobs[1:] + (self._leaving_out if needs_jackknife else []):
+            prepare_refit(*later)
+        return [refit(*job) for job in jobs]
 
     @lazy
     def left_out(self) -> list[Estimate]:
         """For each sample, [group, cell]."""
+        return [refit(*job) for job in self._leaving_out]
+
+    @property
+    def _leaving_out(self) -> list[tuple[Refit, int]]:
         return [
-            refit(
-                Refit(fitted.criterion, LeftOut(fitted.data), fitted.start), cells_of(fitted).count.shape[1]
-            )
+            (Refit(fitted.criterion, LeftOut(fitted.data), fitted.start), cells_of(fitted).count.shape[1])
             for fitted in self.fits
         ]
 

@@ -10,6 +10,7 @@ from time import monotonic
 
 from jaxrel.output.printable import printable
 from jaxrel.runtime import progress
+from jaxrel.runtime.ahead import is_ahead
 
 PATIENCE = 2.0
 # Compilations with less than this many seconds between them are one wait.
@@ -23,7 +24,7 @@ def waiting(text: Callable[[], str]) -> Iterator[None]:
     """The line is erased before this ends, so that it never stands among results."""
     global _began, _ended
     line = _in_notebook if progress.in_notebook() else _on_terminal if progress.on_terminal() else None
-    if line is None or not progress.SCREEN.acquire(blocking=False):
+    if line is None or is_ahead() or not progress.SCREEN.acquire(blocking=False):
         yield
         return
     if monotonic() - _ended > _PAUSE:

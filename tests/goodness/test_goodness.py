@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -98,14 +97,14 @@ def test_count_statistics_compare_the_cdfs_at_every_whole_number(designs):
     assert found.statistic[0] == pytest.approx(by_quadrature(u, share), rel=1e-7)
 
 
-def test_corners_follow_kaplan_meier_through_ties_and_removals(x64):
-    u = np.array([0.5, 0.2, 0.5, 0.7, 0.3, 0.9])
-    ended, running = np.array([1.0, 1, 1, 1, 0, 0]), np.array([2.0, 0, 0, 0, 1, 1])
+def test_corners_follow_kaplan_meier_through_ties_and_removals():
+    u = np.array([[0.5, 0.2, 0.5, 0.7, 0.3, 0.9]])
+    ended, running = np.array([[1.0, 1, 1, 1, 0, 0]]), np.array([[2.0, 0, 0, 0, 1, 1]])
     residual = discrepancy.Residual(np.log(u), np.log1p(-u))
-    corners, survival = jax.jit(discrepancy._product_limit)(u, residual, residual, ended, running)
-    at = np.interp([0.1, 0.4, 0.6, 0.8], np.exp(corners.log_cdf), survival)
+    corners, survival = discrepancy._product_limit(u, residual, residual, ended, running)
+    at = np.interp([0.1, 0.4, 0.6, 0.8], np.exp(corners.log_cdf[0]), survival[0])
     assert at == pytest.approx([1, 7 / 8, 7 / 8 * 4 / 6, 7 / 8 * 4 / 6 / 2])
-    assert np.exp(corners.log_cdf[-1]) == pytest.approx(0.9)
+    assert np.exp(corners.log_cdf[0, -1]) == pytest.approx(0.9)
 
 
 def test_a_fit_gives_a_row_for_each_test():
