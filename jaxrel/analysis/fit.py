@@ -23,7 +23,7 @@ from jaxrel.families import resolve
 from jaxrel.families.family import Family
 from jaxrel.fitting.binding import bound_to, variables_in
 from jaxrel.fitting.first import FittedSample
-from jaxrel.fitting.measuring import measure_across
+from jaxrel.fitting.measuring import measure, measure_across
 from jaxrel.fitting.problem import checked_values, criterion_for, estimator_named, theta_map_for
 from jaxrel.fitting.replaying import simulator_for
 from jaxrel.goodness.p_values import goodness_of_fit
@@ -31,11 +31,13 @@ from jaxrel.intervals.curve import Curve
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.request import Request
 from jaxrel.model.formula import Formula
+from jaxrel.model.parameters import ThetaMap
 from jaxrel.options import checks_options, passes_options_to
-from jaxrel.quantities.life import Condition, design_at, quantile
+from jaxrel.quantities.life import Condition, design_at, quantile, reliability
 from jaxrel.quantities.names import as_quantities, as_quantity, is_list, one_quantity, parameter
 from jaxrel.quantities.target import Target
 from jaxrel.reading.reader import as_sample
+from jaxrel.runtime.ahead import prepare, someone_is_typing
 from jaxrel.runtime.lanes import per_group, take
 from jaxrel.runtime.settings import computing
 from jaxrel.sample.checks import check_support
@@ -82,7 +84,16 @@ def fit(
             raise barren
         path = None if iterates is None else np.stack([theta, iterates[0]])
         raise failure(sample, take(fitted.criterion.theta_map, 0), estimator, status, path, design)
-    return Fit(sample, family, estimator, bound, values, ties, plan, fitted)
+    found = Fit(sample, family, estimator, bound, values, ties, plan, fitted)
+    if someone_is_typing():
+        prepare(_usual_questions, found, fitted.criterion.theta_map)
+    return found
+
+
+def _usual_questions(found: "Fit", theta_map: ThetaMap) -> None:
+    life = [] if found.formula or found.family.discrete else [quantile(0.1), reliability(1.0)]
+    for target in found._targets([*found.params, *life]):
+        measure(target, [theta_map], [found._fitted.estimate], linked=True)
 
 
 def _check_is_no_condition(method: Any) -> None:

@@ -20,7 +20,6 @@ from jaxrel.runtime.lanes import across, each, effort_for, per_group, take
 from jaxrel.runtime.settings import computing
 
 
-
 class Measured(NamedTuple):
     value: Array
     # Both are None for estimates that come without a covariance.
