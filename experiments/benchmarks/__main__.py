@@ -20,6 +20,8 @@ ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
     "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
+    # Compiling is measured, so nothing is kept from one run to the next.
+    "JAXREL_NO_CACHE": "1",
 }
 
 

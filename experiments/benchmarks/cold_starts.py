@@ -5,13 +5,15 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import jaxrel as jr
-from experiments.benchmarks import measuring
+from experiments.benchmarks import measuring, notebook_day
 from experiments.benchmarks.baselines import lifelines_weibull
 from experiments.benchmarks.measuring import best, has, on_one_core, require_same_fits, timed
 from experiments.benchmarks.refits import censored_lives
@@ -25,6 +27,21 @@ table = pd.read_csv(sys.argv[1])
 fit = WeibullFitter().fit(table["time"], table["event"])
 print(fit.summary)
 print(fit.rho_, fit.lambda_)
+"""
+_SURPYVAL_SCRIPT = """
+import io, sys
+import pandas as pd
+import surpyval
+from matplotlib import pyplot
+table = pd.read_csv(sys.argv[1])
+data = table["time"].to_numpy(), 1 - table["event"].to_numpy()
+fit = surpyval.Weibull.fit(*data)
+str(fit), fit.param_cb("alpha"), fit.param_cb("beta"), fit.quantile_cb(0.1), fit.cb([5000.0])
+fit.plot()
+pyplot.savefig(io.BytesIO(), format="png")
+for name in ("LogNormal", "LogLogistic", "Gamma", "Exponential", "Normal"):
+    getattr(surpyval, name).fit(*data).aic()
+print(*fit.params[::-1])
 """
 
 
@@ -63,17 +80,62 @@ def fleet(quick: bool) -> Iterator[Row]:
     )
 
 
-def command(quick: bool) -> Iterator[Row]:
-    path = str(jr.datasets.path("genfan"))
+@contextmanager
+def _processes() -> Iterator[tuple[Callable[..., str], str]]:
+    """A way to run Python with a given cache and read its output, and a scratch folder."""
     with tempfile.TemporaryDirectory() as folder:
         # An installed package has its bytecode, which a checkout may lack. Both sides get it here.
         ignored = ("PYTHONDONTWRITEBYTECODE", "JAXREL_NO_CACHE", "JAX_COMPILATION_CACHE_DIR")
         environment = {name: value for name, value in os.environ.items() if name not in ignored}
-        environment["PYTHONPYCACHEPREFIX"] = os.path.join(folder, "bytecode")
+        environment |= {"PYTHONPYCACHEPREFIX": os.path.join(folder, "bytecode"), "MPLBACKEND": "Agg"}
 
         def python(*arguments: str, cache: str = "") -> str:
             settings = environment | {"JAXREL_CACHE_DIR": cache}
             return subprocess.check_output([sys.executable, *arguments], env=settings, text=True)
+
+        yield python, folder
+
+
+def notebook(quick: bool) -> Iterator[Row]:
+    with _processes() as (python, folder):
+
+        def work(part: str, cache: str | None) -> str:
+            return python("-m", notebook_day.__name__, part, cache=cache or tempfile.mkdtemp(dir=folder))
+
+        warm, against, baseline = tempfile.mkdtemp(dir=folder), "", np.nan
+        ours = work("look" if quick else "day", warm)
+        if has("surpyval"):
+            against, script = (
+                "surpyval's first look",
+                ("-c", _SURPYVAL_SCRIPT, str(jr.datasets.path("genfan"))),
+            )
+            require_same_fits(against, ours.split(), python(*script).split())
+            baseline = best(lambda: python(*script))[0]
+        parts = [("look", "A first look", 2, 1.25), ("day", "A day's work", 5, 2)]
+        for part, name, *targets in parts[:1] if quick else parts:
+            for state, cache, target in zip(("empty", "warm"), (None, warm), targets, strict=True):
+                seconds = best(partial(work, part, cache))[0]
+                yield Row(
+                    "command", f"{name}, {state} cache", against, seconds, baseline=baseline, target=target
+                )
+
+
+def _next_questions() -> tuple[float, float]:
+    jr.fit(censored_lives(70), "weibull").interval("B10")
+    other, fit = timed(lambda: jr.fit(jr.datasets.load("ball_bearings"), "weibull"))
+    return other + timed(lambda: fit.interval("B10"))[0], timed(lambda: fit.interval("R(50)"))[0]
+
+
+def next_question(quick: bool) -> Iterator[Row]:
+    runs = [measuring.in_fresh_process(_next_questions) for _ in range(measuring.REPEATS)]
+    works = ("B10 of a second data set, of another size and kind", "A new kind of quantity, R(t)")
+    for work, seconds in zip(works, np.min(runs, axis=0), strict=True):
+        yield Row("wait", work, "", seconds, target=0.3)
+
+
+def command(quick: bool) -> Iterator[Row]:
+    path = str(jr.datasets.path("genfan"))
+    with _processes() as (python, folder):
 
         def fit(cache: str, *options: str) -> str:
             return python("-m", "jaxrel", "fit", path, "--family", "weibull", *options, cache=cache)

@@ -22,6 +22,8 @@ BENCHMARKS = {
     "gamma": refits.gamma,
     "fleet": cold_starts.fleet,
     "command": cold_starts.command,
+    "notebook": cold_starts.notebook,
+    "next": cold_starts.next_question,
     "scaling": growth.scaling,
     "memory": growth.memory,
 }

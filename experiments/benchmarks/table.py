@@ -16,9 +16,10 @@ _TABLES = {
         "work|baseline|its time|jaxrel|on one core|compiling|ratio|on one core|target|met",
     ),
     "command": (
-        "A command, start to finish. The ratio is jaxrel's time over the baseline's.",
+        "A whole process, start to finish. The ratio is jaxrel's time over the baseline's.",
         "work|baseline|its time|jaxrel|on one core|ratio|on one core|target|met",
     ),
+    "wait": ("After a first Weibull interval, with no cache.", "work|time|target|met"),
     "growth": ("Ten times the work.", "work|sizes|smaller|larger|ratio|target|met"),
     "memory": ("Peak resident memory of the whole process, on the host.", "work|peak|target|met"),
 }
@@ -44,7 +45,7 @@ def scored(rows: pd.DataFrame) -> pd.DataFrame:
         name: (rows["baseline"] / rows[column]).where(speed, rows[column] / rows["baseline"])
         for name, column in [("ratio", "jaxrel"), ("one_core_ratio", "one_core")]
     }
-    reached = ratios["ratio"].where(rows["kind"] != "memory", rows["jaxrel"])
+    reached = ratios["ratio"].where(~rows["kind"].isin(["memory", "wait"]), rows["jaxrel"])
     met = (reached >= rows["target"]).where(speed, reached <= rows["target"]).map({True: "yes", False: "no"})
     return rows.assign(**ratios, met=met.where(reached.notna() & rows["target"].notna(), ""))
 
@@ -83,6 +84,8 @@ def markdown(rows: pd.DataFrame) -> str:
 def _cells(row: Any) -> list[str]:
     if row.kind == "memory":
         return [f"{row.jaxrel:.2f} GB", f"≤ {row.target:g} GB"]
+    if row.kind == "wait":
+        return [_duration(row.jaxrel), f"≤ {_duration(row.target)}"]
     target = "" if isnan(row.target) else f"{'≥' if row.kind == 'speed' else '≤'} {row.target:,g}×"
     times, ratios = [row.baseline, row.jaxrel], [row.ratio]
     if row.kind != "growth":
