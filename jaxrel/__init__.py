@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from jaxrel.runtime import forks as _forks  # noqa: F401
+from jaxrel.runtime.garbage import uncollected
 from jaxrel.version import __version__ as __version__
 
 
@@ -29,7 +30,8 @@ def __getattr__(name: str) -> Any:
     if name.startswith("_") or name not in _homes():
         raise AttributeError(f"module 'jaxrel' has no attribute {name!r}")
     home = _homes()[name]
-    return import_module(f"{home}.{name}") if home == __name__ else getattr(import_module(home), name)
+    with uncollected():
+        return import_module(f"{home}.{name}") if home == __name__ else getattr(import_module(home), name)
 
 
 def __dir__() -> list[str]:

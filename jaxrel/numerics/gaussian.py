@@ -28,6 +28,7 @@ def log_pdf(z: Array) -> Array:
     return -0.5 * z * z - LOG_ROOT_2PI
 
 
+@jax.jit
 def excess(z: Array) -> Array:
     """g(z) for z >= 0."""
     inverse = 1 / (z + 4)

@@ -1,5 +1,6 @@
 """A quantity tied to a model: a function of `theta`, its range and its link scale."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -27,9 +28,8 @@ class Range:
 
     def unlink(self, linked: np.ndarray) -> np.ndarray:
         if self.name == "probability":
-            from scipy.special import ndtr
-
-            return ndtr(linked)
+            # Importing SciPy's would take longer than the interval.
+            return np.vectorize(math.erfc, otypes=[float])(-linked / math.sqrt(2)) / 2
         with np.errstate(over="ignore"):
             return np.exp(linked) if self.name == "positive" else linked
 

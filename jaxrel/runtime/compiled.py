@@ -10,6 +10,7 @@ from typing import Any
 import jax
 
 from jaxrel.runtime import store
+from jaxrel.runtime.garbage import uncollected
 from jaxrel.runtime.identity import described, identify, identify_program
 from jaxrel.runtime.options import PASSES, Effort, options_for
 from jaxrel.runtime.stopping import interruptibly, raise_if_stopped
@@ -60,7 +61,7 @@ class Kernel:
     def _first_call(self, leaves: tuple[Any, ...]) -> tuple[Any, Any]:
         function, settings, structure = self._identity
         jitted = jax.jit(lambda *leaves: function(*settings, *structure.unflatten(leaves)))
-        lowered = cache(partial(jitted.lower, *leaves))
+        lowered = cache(uncollected()(partial(jitted.lower, *leaves)))
         disk, name = store.usual_store(), None
         if disk is not None:
             shapes = [[list(shape), str(dtype)] for shape, dtype in self._shapes]
