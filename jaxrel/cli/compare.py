@@ -7,6 +7,7 @@ import pandas as pd
 from jaxrel.analysis.compare import compare
 from jaxrel.analysis.report import reading
 from jaxrel.cli import inputs
+from jaxrel.cli.files import reading_options
 from jaxrel.cli.output import Outcome, draw, records
 from jaxrel.cli.records import data_record
 from jaxrel.errors import DataError
@@ -16,7 +17,7 @@ _SCORES = {"loglik": "Log-likelihood", "aic": "AIC", "aicc": "AICc", "bic": "BIC
 
 
 def compare_file(options: Namespace) -> Outcome:
-    sample = inputs.sample_in(options.file, inputs.reading_options(options), options.formula)
+    sample = inputs.sample_in(options.file, reading_options(options), options.formula)
     table = compare(sample, inputs.listed(options.family) or None, formula=options.formula)
     fitted, failed = table[table["aic"].notna()], table[table["aic"].isna()]
     if (table["status"] == "bad data").all():

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxrel.analysis.fit import Fit, fit
 from jaxrel.analysis.report import fit_report
 from jaxrel.cli import inputs
+from jaxrel.cli.files import reading_options
 from jaxrel.cli.output import Outcome, draw, records
 from jaxrel.cli.records import fit_record
 from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumError
@@ -25,7 +26,7 @@ def fit_file(options: Namespace) -> Outcome:
         from jaxrel.cli.groups import fit_groups
 
         return fit_groups(options, family, fixed)
-    sample = inputs.sample_in(options.file, inputs.reading_options(options), options.formula)
+    sample = inputs.sample_in(options.file, reading_options(options), options.formula)
     plan = inputs.plan_for(options.plan, sample)
     try:
         fitted = fit(sample, family, options.estimator, options.formula, fixed, options.ties, plan)

@@ -11,6 +11,7 @@ from jaxrel.analysis.fit import fit
 from jaxrel.analysis.fleet import BAD_DATA, CONVERGED, fit_many
 from jaxrel.analysis.report import ESTIMATOR_NAMES, interval_cells, reading
 from jaxrel.cli import inputs
+from jaxrel.cli.files import reading_options, source
 from jaxrel.cli.output import Outcome, records
 from jaxrel.errors import DataError, JaxrelError, JaxrelWarning
 from jaxrel.families.family import Family
@@ -27,14 +28,14 @@ def fit_groups(options: Namespace, family: Family, fixed: dict[str, float]) -> O
         if getattr(options, name):
             raise DataError(f"--{name.replace('_', '-')} serves one fit, so it does not go with --by.")
     by = inputs.listed(options.by)
-    roles: dict[str, Any] = inputs.reading_options(options)
-    source = inputs.source(options.file)
-    groups = read_groups(source, by, variables_in(options.formula), roles)
-    if isinstance(source, io.BytesIO):
-        source.seek(0)
+    roles: dict[str, Any] = reading_options(options)
+    file = source(options.file)
+    groups = read_groups(file, by, variables_in(options.formula), roles)
+    if isinstance(file, io.BytesIO):
+        file.seek(0)
     asked = inputs.quantities(options, groups.sample, [*family.params], inputs.listed(options.quantity))
     model = {"estimator": options.estimator, "formula": options.formula, "fixed": fixed, "ties": options.ties}
-    table = fit_many(source, family, by, quantities=asked or None, **model, **roles)
+    table = fit_many(file, family, by, quantities=asked or None, **model, **roles)
     if (table["status"] == BAD_DATA).all():
         raise DataError(f"No group can be fitted. {table['reason'].iloc[0]}")
     names = [", ".join(map(str, labels)) for labels in table.iloc[:, : len(by)].itertuples(index=False)]

@@ -1,9 +1,6 @@
 """Turns the text of options into the library's arguments."""
 
-import io
-import os
 import re
-import sys
 import tomllib
 from argparse import Namespace
 from collections.abc import Collection, Iterable, Mapping
@@ -11,15 +8,14 @@ from dataclasses import fields
 from itertools import product
 from typing import Any
 
-from jaxrel import datasets, plans
-from jaxrel.cli.parser import READING
+from jaxrel import plans
+from jaxrel.cli.files import source
 from jaxrel.errors import DataError
 from jaxrel.fitting.binding import variables_in
 from jaxrel.intervals.request import Request
 from jaxrel.model.formula.spelling import words
 from jaxrel.quantities.life import Quantity, acceleration_factor
 from jaxrel.quantities.names import AVERAGES, parse_quantity
-from jaxrel.reading.limits import LIMITS
 from jaxrel.reading.reader import read
 from jaxrel.sample.arrays import is_text
 from jaxrel.sample.sample import Sample
@@ -47,27 +43,10 @@ def interval_options(options: Namespace) -> dict[str, Any]:
     return given
 
 
-def reading_options(options: Namespace) -> dict[str, str]:
-    return {name: value for name in READING if (value := getattr(options, name)) is not None}
-
-
-def source(path: str) -> str | io.BytesIO:
-    """What the reader should open."""
-    if path == "-":
-        if sys.stdin is None or sys.stdin.isatty():
-            raise DataError("The file name - stands for standard input, and nothing is piped in.")
-        return io.BytesIO(sys.stdin.buffer.read(LIMITS["bytes"] + 1))
-    stem = os.path.basename(path).lower().removesuffix(".csv")
-    if stem in datasets.names() and not os.path.exists(os.path.expanduser(path)):
-        raise DataError(
-            f"There is no file {path}. `jaxrel examples {stem}` copies the example {stem}.csv to this folder."
-        )
-    return path
-
-
 def sample_in(path: str, reading: Mapping[str, Any], formula: str | None) -> Sample:
     """The formula's variables are kept from being given a role."""
-    return read(source(path), covariates=variables_in(formula), **reading)
+    covariates = [*variables_in(formula), *filter(None, [reading.get("covariates")])]
+    return read(source(path), **{**reading, "covariates": covariates})
 
 
 def quantities(

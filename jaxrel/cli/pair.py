@@ -7,6 +7,7 @@ from jaxrel.analysis.fit import Fit, fit
 from jaxrel.analysis.pair import stress_strength
 from jaxrel.analysis.report import pair_report
 from jaxrel.cli import inputs
+from jaxrel.cli.files import reading_options
 from jaxrel.cli.output import Outcome, draw, records
 from jaxrel.cli.parser import READING, SIDES
 from jaxrel.cli.records import fit_record
@@ -55,7 +56,7 @@ def _fit(options: Namespace, side: str) -> Fit:
 
 
 def _reading(options: Namespace, side: str) -> dict[str, str]:
-    reading = inputs.reading_options(options)
+    reading = reading_options(options)
     for name, value in inputs.settings(f"--{side}-read", getattr(options, f"{side}_read")):
         if (name := name.replace("-", "_")) not in READING:
             raise unknown("reading option", name, READING)

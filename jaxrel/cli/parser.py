@@ -22,7 +22,23 @@ READING = {
     "removed": ("COLUMN", "units withdrawn at each failure"),
     "rank": ("COLUMN", "ranks of a ranked-set sample"),
     "set_size": ("COLUMN", "its set sizes, or one number"),
+    "last_inspected": ("COLUMN", "the last time seen working, beside --time"),
+    "start": ("COLUMN", "the date or meter reading at which service began"),
+    "end": ("COLUMN", "the one at failure or removal"),
+    "as_of": ("DATE", "when units with no end were last seen: a date, a number or a column"),
+    "failure_times": ("COLUMN", "a list of the times of failures"),
+    "suspension_times": ("COLUMN", "a list of the times of suspensions"),
+    "failures": ("COLUMN", "how many failed, in a life table or beside their list"),
+    "suspensions": ("COLUMN", "how many were taken out unfailed"),
+    "at_risk": ("COLUMN", "how many were running before those failures; or one number"),
+    "survivors": ("COLUMN", "how many were still running after them"),
+    "inspected": ("COLUMN", "how many were inspected once, at that time; or one number"),
+    "passed": ("COLUMN", "how many passed that inspection"),
+    "shipped": ("COLUMN", "the shipments of a warranty chart"),
+    "covariates": ("COLUMNS", "columns that have no role; may be repeated"),
     "failed": ("VALUES", "the status values that mean failed, such as 2 or wear,seal"),
+    "running": ("VALUES", "or those that mean still running, such as scheduled,blank"),
+    "date_order": ("ORDER", "dmy, mdy or ymd, where the dates do not show it"),
     "decimal": ("MARK", "the decimal mark"),
     "delimiter": ("MARK", "the mark between columns; also 'tab' or 'space'"),
     "encoding": ("NAME", "such as cp1250"),
@@ -55,7 +71,7 @@ def parse(arguments: Sequence[str]) -> Namespace:
     )
     parser.add_argument("--version", action="version", version=f"jaxrel {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_fit, _stress_strength, _compare, _show, _study, _devices, _examples):
+    for add in (_read, _fit, _stress_strength, _compare, _show, _study, _devices, _examples):
         add(commands)
     options, extra = parser.parse_known_args(arguments or ["--help"])
     if extra:
@@ -70,6 +86,15 @@ def _command(commands: Any, name: str, function: str, summary: str, compiles: bo
     parser.set_defaults(command=function, compiles=compiles, parser=parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     return parser
+
+
+def _read(commands: Any) -> None:
+    parser = _command(commands, "read", "read:read_file", "show how a file is understood", compiles=False)
+    parser.usage = "%(prog)s FILE [options]"
+    _file(parser)
+    parser.add_argument("--rows", metavar="N", type=int, default=10, help="how many to show (default 10)")
+    parser.add_argument("--out", metavar="FILE.csv", help="write the tidy table")
+    _reading(parser)
 
 
 def _fit(commands: Any) -> None:
@@ -155,7 +180,9 @@ def _examples(commands: Any) -> None:
 
 
 def _file(parser: Any) -> None:
-    parser.add_argument("file", metavar="FILE", help="CSV, TSV or xlsx; - for standard input")
+    parser.add_argument(
+        "file", metavar="FILE", help="text, a workbook, Parquet or JSON; - for standard input"
+    )
 
 
 def _settings(group: Any, flag: str, help: str) -> None:
@@ -214,6 +241,7 @@ def _plot(parser: Any, what: str) -> None:
 
 
 def _reading(parser: Any) -> None:
-    group = parser.add_argument_group("reading (columns are found by name unless given here)")
+    group = parser.add_argument_group("reading (columns are found by headers and cells unless given)")
     for name, (value, help) in READING.items():
-        group.add_argument(f"--{name.replace('_', '-')}", metavar=value, help=help)
+        action = "append" if name == "covariates" else "store"
+        group.add_argument(f"--{name.replace('_', '-')}", metavar=value, action=action, help=help)

@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from jaxrel.errors import DataError, unknown
-from jaxrel.reading.reader import read_table
-from jaxrel.reading.screening import Faults, read_screened
+from jaxrel.reading.covariates import contents
+from jaxrel.reading.faults import Faults
+from jaxrel.reading.formats.frames import as_pandas, is_frame
+from jaxrel.reading.formats.opening import open_table
+from jaxrel.reading.interpretation import interpret
+from jaxrel.reading.request import Request
+from jaxrel.reading.roles.assignment import find_column
 from jaxrel.sample.sample import Sample
-
-_FILE_OPTIONS = ("decimal", "encoding", "delimiter", "sheet")
 
 
 @dataclass(frozen=True)
@@ -33,46 +36,48 @@ def read_groups(table: Any, by: Any, covariates: Collection[str], options: Mappi
     names = list(dict.fromkeys(by if isinstance(by, list | tuple | pd.Index) else [by]))
     if by is None or not names:
         raise DataError('Name the column that tells the groups apart, as in by="part".')
-    if isinstance(table, Sample) and options:
-        raise DataError(f"A Sample has been read already, so {', '.join(options)} would have no effect.")
-    frame = _frame(table, options)
-    columns = [_column(frame, name) for name in names]
-    exact = isinstance(table, pd.DataFrame | Mapping)
-    labels = pd.DataFrame({n: _labels(frame[c], exact) for n, c in zip(names, columns, strict=True)})
-    faults = Faults(len(frame))
-    for name in names:
-        faults.add(labels[name].isna().to_numpy(), f"the group label {name} is missing.")
-    if not isinstance(table, Sample):
-        needed = {name.casefold() for name in covariates}
-        rest = frame.drop(columns=[each for each in columns if str(each).casefold() not in needed])
-        table = read_screened(rest, covariates, options, faults)
+    if isinstance(table, Sample):
+        if options:
+            raise DataError(f"A Sample has been read already, so {', '.join(options)} would have no effect.")
+        frame = pd.DataFrame(table.covariates)
+        labels = pd.DataFrame({name: _labels(_column(frame, name), exact=False) for name in names})
+        sample, faults = table, _faults(labels)
+    else:
+        table = as_pandas(table) if is_frame(table) else table
+        request = Request().plus(options).plus({"covariates": covariates})
+        notation = open_table(table, request)
+        if isinstance(table, pd.DataFrame):
+            cells = [_labels(_column(table, name), exact=True) for name in names]
+            found = [find_column(notation.table, each.name) for each in cells]
+        else:
+            found = [find_column(notation.table, name) for name in names]
+            cells = [_labels(pd.Series(contents(column, notation)[0]), exact=False) for column in found]
+        labels = pd.DataFrame(dict(zip(names, cells, strict=True)))
+        request, faults = request.plus({"covariates": [c.header.name for c in found]}), _faults(labels)
+        sample = interpret(Sample, notation, request, faults)
+        labels = labels.iloc[faults.origin]
     group = labels.groupby(names, dropna=False, observed=True).ngroup().to_numpy()
     first = np.unique(group, return_index=True)[1]
-    return Groups(table, labels.iloc[first].reset_index(drop=True), group, faults)
+    return Groups(sample, labels.iloc[first].reset_index(drop=True), group, faults)
 
 
-def _frame(table: Any, options: Mapping[str, Any]) -> pd.DataFrame:
-    if isinstance(table, Sample):
-        return pd.DataFrame(table.covariates)
-    if isinstance(table, pd.DataFrame | Mapping):
-        try:
-            return table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
-        except ValueError as error:
-            raise DataError(f"The columns do not make a table: {error}.") from None
-    return read_table(table, **{name: options[name] for name in _FILE_OPTIONS if name in options})
+def _faults(labels: pd.DataFrame) -> Faults:
+    faults = Faults(len(labels))
+    for name in labels:
+        faults.add(labels[name].isna().to_numpy(), f"the group label {name} is missing.")
+    return faults
 
 
-def _column(frame: pd.DataFrame, name: Any) -> Any:
-    """By its name, or else by its name or header in any letter case."""
-    headers, key = frame.attrs.get("jaxrel_headers", {}), str(name).casefold()
+def _column(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """By its name, or else by its name in any letter case."""
     found = [each for each in frame.columns if str(each) == str(name)] or [
-        each for each in frame.columns if key in (str(each).casefold(), headers.get(each, "").casefold())
+        each for each in frame.columns if str(each).casefold() == str(name).casefold()
     ]
     if not found:
         raise unknown("column", name, map(str, frame.columns))
     if len(found) > 1:
         raise DataError(f"The table has several columns called {name!r}. Rename all but one.")
-    return found[0]
+    return frame[found[0]]
 
 
 def _labels(column: pd.Series, exact: bool) -> pd.Series:

@@ -5,27 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
-# Units of life, each with its other spellings.
-_LIFE_UNITS = {
-    "hours": "h hr hrs hour std stunden heures horas",
-    "minutes": "min mins minute minuten",
-    "seconds": "s sec secs second",
-    "days": "d day tage jours",
-    "weeks": "wk wks week",
-    "months": "mo month",
-    "years": "y yr yrs year",
-    "cycles": "cyc cycle zyklen",
-    "km": "kilometres kilometers",
-    "miles": "mi mile",
-    "revolutions": "rev revs",
-    "kilocycles": "kcycles",
-    "milliseconds": "ms",
-}
-LIFE_UNITS = {word: unit for unit, words in _LIFE_UNITS.items() for word in (unit, *words.split())}
-_OTHER_UNITS = (
-    "°c °f c k degc v kv mv a ma w kw pa kpa mpa gpa psi ksi bar n kn nm mm cm m μm g kg hz rpm % %rh"
-)
-UNITS = {*LIFE_UNITS, *_OTHER_UNITS.split()}
+from jaxrel.reading.units import LIFE_UNITS, UNITS, multiplied_unit
 
 # The names of each role, with no spaces or marks, from the surest to the least sure.
 _NAMES = {
@@ -82,6 +62,12 @@ _LIFE_WORDS = {"time", "life", "lifetime", "duration", "strength", "hours", "cyc
 # The doubt of a header that may as well be a covariate's, or only contains a word or a unit for life.
 VAGUE = 3
 
+# Where words that were run together part, as in "failtime", "tstart" and "time2".
+_JOINT = re.compile(
+    r"(?<=[a-z]{2})(?=(?:time|date|hours|zeit|datum|stunden)\b)|(?<=[a-z])(?=\d)|"
+    r"(?:(?<=\b[tn])|(?<=\bnum)|(?<=\btime)|(?<=\bdate))"
+    r"(?=start|stop|end\b|fail|cens|susp|risk|event|lower|upper|left|right|install|remov)"
+)
 _BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _TRAILING_UNIT = re.compile(r"(.+?)(?:\s*/\s*|,\s+|\s+in\s+)(\S+)")
 
@@ -96,17 +82,19 @@ class Header:
     aside: str = ""
     # The words of the name in lower case. They outlast a renaming, so that twins still claim one role.
     words: tuple[str, ...] = ()
+    # With its spaces and line breaks as they were.
+    spelt: str = ""
 
     @classmethod
     def parse(cls, text: str) -> "Header":
-        text = " ".join(text.split())
+        spelt, text = text, " ".join(text.split())
         bare = unicodedata.normalize("NFKC", text)
         aside = ", ".join(part.strip() for part in _BRACKETED.findall(bare))
         bare = _BRACKETED.sub(" ", bare).strip() or aside
         if (match := _TRAILING_UNIT.fullmatch(bare)) and match[2].lower() in UNITS and len(match[1]) > 1:
             bare, aside = match[1], aside or match[2]
         words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", bare).casefold())
-        return cls(text, "_".join(re.findall(r"\w+", bare)), aside, tuple(words))
+        return cls(text, "_".join(re.findall(r"\w+", bare)), aside, tuple(words), spelt)
 
     @property
     def label(self) -> str:
@@ -116,14 +104,26 @@ class Header:
     def key(self) -> str:
         return "".join(self.words)
 
-    @property
+    @cached_property
+    def phrase(self) -> str:
+        """The words with spaces between, for topics. A remark in brackets is among them; a unit is not."""
+        is_remark = self.aside.lower() not in UNITS and not re.search(r"[=:\d]", self.aside)
+        remark = [word for word in re.findall(r"[^\W_]+", self.aside.casefold()) if word not in self.words]
+        words = [*"#"[: self.text.startswith("#")], *self.words, *(remark if is_remark else ())]
+        return _JOINT.sub(" ", " ".join(words)) + " #" * (self.text[1:].endswith("#"))
+
+    @cached_property
     def unit(self) -> str | None:
-        """The unit in brackets, or else a unit of life in the name."""
-        if self.aside.strip("-– "):
-            return LIFE_UNITS.get(self.aside.lower().rstrip("."), self.aside)
-        # A short word is a unit only as a suffix: time_y is in years, but y is not.
-        spelt_out = [word for word in self.words if len(word) > 3] + list(self.words[1:][-1:])
-        return next((LIFE_UNITS[word] for word in spelt_out if word in LIFE_UNITS), None)
+        """The unit in brackets, or else a unit of life in the name, with its multiplier."""
+        if multiplied := multiplied_unit(self.text):
+            return multiplied
+        aside = self.aside.strip("-– ") and LIFE_UNITS.get(self.aside.lower().rstrip("."), self.aside)
+        if aside.lower() in UNITS:
+            return aside
+        # A short word is a unit only as a suffix: time_y is in years, but y is not, nor is "F or S".
+        suffix = [] if {"f", "s"} <= set(self.words) else list(self.words[1:][-1:])
+        spelt_out = [word for word in self.words if len(word) > 3 or word in ("km", "hrs")] + suffix
+        return next((LIFE_UNITS[word] for word in spelt_out if word in LIFE_UNITS), aside or None)
 
     @cached_property
     def role(self) -> tuple[str, int]:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrel.reading.headers import Header
+from jaxrel.sample.covariates import hours, is_duration
 from jaxrel.sample.origin import Reading
 
 # Holds a short string in 16 bytes, a quarter of what a Python string takes.
@@ -30,6 +31,10 @@ class Column:
     header: Header = Header()
     # The caller has said that these are categories, whatever they look like.
     categorical: bool = False
+    # The stored numbers are timedeltas, in hours.
+    durations: bool = False
+    # The table came from a sample, in which this was a covariate.
+    covariate: bool = False
 
     @classmethod
     def of_text(cls, text: np.ndarray) -> Column:
@@ -38,11 +43,15 @@ class Column:
     @classmethod
     def of_objects(cls, cells: Iterable[Any]) -> Column:
         cells = np.fromiter(cells, dtype=object)
-        numeric = {kind for kind in set(map(type, cells)) if issubclass(kind, Real) and kind is not bool}
+        kinds = set(map(type, cells))
+        if spans := set(filter(is_duration, kinds)):
+            is_span = np.fromiter((type(cell) in spans for cell in cells), bool, len(cells))
+            cells[is_span] = [_clock(span) for span in hours(cells[is_span])]
+        numeric = {kind for kind in kinds - spans if issubclass(kind, Real) and kind is not bool}
         is_number = np.fromiter((type(cell) in numeric for cell in cells), bool, len(cells))
-        text = np.where(is_number | pd.isna(cells), "", cells)
+        text = np.array(list(map(str, np.where(is_number | pd.isna(cells), "", cells))), dtype=TEXT)
         stored = np.where(is_number, cells, np.nan).astype(float)
-        return cls(np.strings.strip(np.array(list(map(str, text)), dtype=TEXT)), stored)
+        return cls(np.strings.strip(text), stored)
 
     @cached_property
     def blank(self) -> np.ndarray:
@@ -54,6 +63,10 @@ class Column:
 
     def levels(self) -> tuple[np.ndarray, list[str]]:
         """The distinct cells in order of appearance, and each row's index among them."""
+        return self._levels
+
+    @cached_property
+    def _levels(self) -> tuple[np.ndarray, list[str]]:
         number_codes, numbers = pd.factorize(self.stored, use_na_sentinel=False)
         text_codes = pd.factorize(self.text.astype(object))[0]
         codes = pd.factorize(text_codes * len(numbers) + number_codes)[0]
@@ -105,6 +118,15 @@ class Table:
             lines=None if self.lines is None else self.lines[rows],
             widths=None if self.widths is None else self.widths[rows],
         )
+
+
+def _clock(hours: float) -> str | None:
+    """A duration among cells of other kinds, as text that is plainly no time of day."""
+    if np.isnan(hours):
+        return None
+    minutes, seconds = divmod(round(abs(hours) * 3_600, 6), 60)
+    clock = f"{minutes // 1_440:.0f} days {minutes // 60 % 24:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return ("-" if hours < 0 else "") + clock.removesuffix(".000000")
 
 
 def quoted(cell: str) -> str:

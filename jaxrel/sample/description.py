@@ -18,35 +18,35 @@ def tally(sample: Columns) -> dict[str, int]:
     """Units of each kind. Removals count as survived."""
     count = np.asarray(sample.count)
     kinds = rows_by_kind(np.asarray(sample.lower), np.asarray(sample.upper))
-    totals = {kind: int(count.sum(where=rows)) for kind, rows in kinds.items()}
+    units = {kind: int(count.sum(where=rows)) for kind, rows in kinds.items()}
     if sample.removed is not None:
-        totals["survived"] += int((count * np.asarray(sample.removed)).sum())
-    return totals
+        units["survived"] += int((count * np.asarray(sample.removed)).sum())
+    return units
 
 
 def describe(sample: Columns) -> str:
-    contents = _contents(sample)
+    contents = f"{totals(sample)}."
     return f"{contents}\n{_origin(sample.reading, list(sample.covariates))}" if sample.reading else contents
 
 
-def _contents(sample: Columns) -> str:
-    totals = tally(sample)
-    units = sum(totals.values())
-    text = f"{_some(units, 'unit')}: {_some(units - totals['survived'], 'failure')}"
-    if totals["left"] or totals["between"]:
+def totals(sample: Columns) -> str:
+    each = tally(sample)
+    units = sum(each.values())
+    text = f"{_some(units, 'unit')}: {_some(units - each['survived'], 'failure')}"
+    if each["left"] or each["between"]:
         words = {"failed": "exact", "left": "left-censored", "between": "interval-censored"}
-        text += f" ({', '.join(f'{totals[kind]:,} {word}' for kind, word in words.items() if totals[kind])})"
-    text += f", {totals['survived']:,} right-censored" if totals["survived"] else ", 0 censored"
+        text += f" ({', '.join(f'{each[kind]:,} {word}' for kind, word in words.items() if each[kind])})"
+    text += f", {each['survived']:,} right-censored" if each["survived"] else ", 0 censored"
     if sample.removed is not None and sample.removed.any():
         text += " (progressive removals)" if np.isfinite(sample.upper).all() else " (removals included)"
     if sample.entry is not None:
-        each = sample.count if sample.removed is None else sample.count * (1 + sample.removed)
-        late = int(np.sum(each, where=np.isfinite(sample.entry) & (sample.entry != 0)))
+        counts = sample.count if sample.removed is None else sample.count * (1 + sample.removed)
+        late = int(np.sum(counts, where=np.isfinite(sample.entry) & (sample.entry != 0)))
         text += f"; {late:,} entered late" if late else ""
     if sample.set_size is not None:
         least, most = int(sample.set_size.min()), int(sample.set_size.max())
         text += f"; ranked in sets of {least}" + (f" to {most}" if most > least else "")
-    return f"{text}."
+    return text
 
 
 def _origin(reading: Reading, others: list[str]) -> str:

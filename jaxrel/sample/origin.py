@@ -27,10 +27,11 @@ class Reading:
     # The file's own line number for each row.
     lines: np.ndarray | None = field(default=None, compare=False, repr=False)
     # Pairs of a covariate's name and its header as the table spelt it, such as ("Temp", "Temp (K)").
-    # They are not saved with the sample.
     headers: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+    # How the table was laid out, in words. Like the headers, it is not saved with the sample.
+    layout: str = field(default="", compare=False)
 
     def place(self, index: int) -> str:
         if self.lines is None:
-            return row_number(index)
+            return f"{self.source}, row {index + 1}" if self.source else row_number(index)
         return f"{self.source}, line {self.lines[index]} (row {index + 1})"

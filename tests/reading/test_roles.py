@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from jaxrel import DataError, JaxrelWarning, read
-from jaxrel.reading.reader import read_table
+from jaxrel import DataError, read
+from jaxrel.reading.groups import read_groups
 
 
 @pytest.mark.parametrize(
@@ -47,14 +47,13 @@ def test_roles_are_found_by_name(read_text, text, used, unit):
         ("hours,cycles\n5,6", {}, "which column is time"),
         ("stress,strength\n5,6", {}, "which column is time"),
         ("T,Cycles to failure\n40,6", {}, "which column is time"),
-        ("Time,Hours\n12:30,6", {}, "not a number.*--time"),
+        ("Time,Hours\n12:30,6", {}, "which column is time.*--time Time.*--time Hours"),
         ("time,number failed\n5,2\n6,1", {}, "may count units.*--count number_failed"),
-        ("time,failures,suspensions\n5,2,0\n6,1,3", {}, "'failures' and 'suspensions' may count"),
-        ("lower,upper,n_failed,n_censored\n5,6,2,3", {}, "may count units"),
+        ("time,failures,suspensions\n5,2,0\n6,1,3", {}, "when did.*--upper time.*--time time"),
         ("time,time\n5,6", {}, "which column is time"),
         ("time,lower,upper\n5,4,6", {}, "has both"),
         ("upper,count\n5,4", {}, "no column lower"),
-        ("start,end,status\n1,5,1", {}, "ambiguous.*--lower start.*--entry start"),
+        ("start,end,status\n1,5,1", {}, "ambiguous.*--last-inspected start.*--entry start.*--end end"),
         ("entry (days),time (h)\n1,50", {}, "mixes units"),
         ("value,rank\n5,1\n6,1", {}, "--set-size 3"),
         ("hours\n5", {"time": "huors"}, "Unknown column 'huors'. Did you mean 'hours'"),
@@ -79,11 +78,6 @@ def test_covariates_get_names_that_a_formula_can_spell(read_text, header):
     assert [name.lower() for name in read_text(f"time,{header}\n5,40").covariates] == ["temp_c"]
 
 
-def test_an_unused_last_inspection_is_pointed_out(read_text):
-    with pytest.warns(JaxrelWarning, match="--lower Last_Inspected"):
-        read_text("Last Inspected,State,State End Time\n4,F,5\n5,S,5")
-
-
 def test_twins_keep_their_units(read_text):
     assert list(read_text("time,Temp (C),Temp (K)\n5,40,313").covariates) == ["Temp_C", "Temp_K"]
 
@@ -98,13 +92,11 @@ def test_a_frame_is_read_like_a_file():
         read(pd.DataFrame({"time": [1, None]}, index=[9, 4]))
 
 
-def test_parts_of_a_table_can_be_read(tmp_path):
-    (tmp_path / "fleet.csv").write_text(
-        "Fleet\nPart no;Time (h);Status (1=censored)\nA;1,5;0\nB;2;1\nA;3;1\n"
-    )
-    table = read_table(tmp_path / "fleet.csv")
-    assert list(table) == ["Part_no", "Time", "Status"]
-    part = read(table[table["Part_no"] == "A"])
+def test_a_fleet_is_read_like_one_sample(tmp_path):
+    path = tmp_path / "fleet.csv"
+    path.write_text("Fleet\nPart no;Time (h);Status (1=censored)\nA;1,5;0\nB;2;1\nA;3;1\n")
+    groups = read_groups(path, "part no", (), {})
+    part = groups.sample.take(groups.group == 0)
     assert (part.time.tolist(), part.event.tolist(), part.reading.unit) == ([1.5, 3], [1, 0], "hours")
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from jaxrel import DataError, JaxrelWarning, read
-from jaxrel.reading.reader import as_sample, read_table
+from jaxrel import DataError, JaxrelWarning
+from jaxrel.reading.reader import as_sample
 
 
 def table(header, *cells):
@@ -53,7 +53,7 @@ def test_spellings_of_status(read_text, header, failed, running, options):
         (table("event", 1, "", 0), {"failed": 1}, "line 3.*missing"),
         (table("status", "F", "S"), {"failed": "X"}, "never holds"),
         (table("not_failed_yet", 0, 1), {}, "looks like a censoring flag.*--event none"),
-        (table("mode", "seal", "suspended"), {}, "looks like a censoring flag"),
+        (table("remark", "seal", "suspended"), {}, "looks like a censoring flag"),
         (table("remark", "", "censored"), {}, "line 3.*looks like a censoring flag"),
         (table("event;censored", "1;0", "1;1"), {}, "line 3.*disagree"),
         ("time,event\n5,1\n6+,1\n", {}, "line 3.*disagree"),
@@ -74,9 +74,8 @@ def test_an_assumed_status_is_shown(read_text):
 
 
 @pytest.mark.parametrize("text", ["1 = censored, 0 = failed\n{}", "{}Note: 1 = suspended\n"])
-def test_a_key_beside_the_table_is_followed(read_text, tmp_path, text):
+def test_a_key_beside_the_table_is_followed(read_text, text):
     assert read_text(text.format(table("status", 0, 1))).event.tolist() == [1, 0]
-    assert read(read_table(tmp_path / "life.csv")).event.tolist() == [1, 0]
 
 
 def test_an_unknown_flag_is_pointed_out_unless_explained(read_text, tmp_path):

@@ -59,9 +59,9 @@ def test_bad_input_is_refused_with_its_row(build, message):
 @pytest.mark.parametrize(
     ("sample", "support", "message"),
     [
-        (Sample([1, -2]), "positive", r"Row 2: a negative value \(-2\)"),
-        (Sample([1, -2], [1, 0]), "counts", r"Row 2: a negative value \(-2\)"),
-        (Sample([1, 2], entry=[0, -1]), "positive", r"Row 2: a negative entry \(-1\)"),
+        (Sample([1, -2]), "positive", "Row 2: the value -2 is negative"),
+        (Sample([1, -2], [1, 0]), "counts", "Row 2: the value -2 is negative"),
+        (Sample([1, 2], entry=[0, -1]), "positive", "Row 2: entry -1 is negative"),
         (Sample([1, 0]), "positive", "Row 2: a failure at time zero.*left-censored"),
         (Sample.intervals([nan], [0]), "positive", "Row 1: a failure at time zero"),
         (Sample([1, 2.5]), "counts", "Row 2: the value 2.5 is not a whole number"),

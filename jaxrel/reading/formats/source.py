@@ -20,10 +20,14 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one locked by a password",
-    b"\x1f\x8b": "compressed with gzip",
-    b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
+    rb"%PDF": "a PDF document",
+    rb"(?s).{257}ustar": "a tar archive",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "an archive of a kind that cannot be unpacked here",
+    rb"SQLite format 3": "an SQLite database",
+    rb"\x89HDF|MATLAB \d": "an HDF5 or MATLAB file",
+    rb"RD[XAB]\d\n|X\n\0\0\0": "an R data file",
+    rb"\x80[\x02-\x05][\x95c]": "a pickle, which could run code",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "an HTML or XML document",
 }
 _CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "gb18030", "cp949", "cp950", "cp874"]
 # The start of a file shows its encoding, and whether it is text at all.
@@ -46,14 +50,14 @@ def load(source: Any) -> tuple[str, bytes]:
     else:
         raise DataError(f"Cannot read a table from {type(source).__name__}. Give a path or a DataFrame.")
     check_limit(name, len(content), "bytes")
-    for start, kind in _OTHER_FORMATS.items():
-        if content.startswith(start):
-            raise DataError(f"{name} is {kind}. Save its table as CSV or xlsx.")
     return name, content
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     """The text, with plain line ends, and a note if its encoding had to be guessed."""
+    for start, kind in _OTHER_FORMATS.items():
+        if re.match(start, content[:PROBE_BYTES]):
+            raise DataError(f"{name} is {kind}. Save its table as CSV or xlsx.")
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     known = marked or encoding or _wide_encoding(content[:PROBE_BYTES])
     notes: tuple[str, ...] = ()

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from jaxrel.errors import DataError
-from jaxrel.reading.header_row import HEAD_ROWS, names_in
-from jaxrel.reading.headers import UNITS
+from jaxrel.reading.cells.kinds import is_datum
+from jaxrel.reading.cells.numerals import looks_numeric
+from jaxrel.reading.formats.aligned import tabbed
+from jaxrel.reading.formats.header_row import HEAD_ROWS, names_in
+from jaxrel.reading.formats.source import PROBE_BYTES
 from jaxrel.reading.limits import check_limit, check_shape
-from jaxrel.reading.numerals import looks_numeric
-from jaxrel.reading.source import PROBE_BYTES
 from jaxrel.reading.table import TEXT, Column, Table, option, quoted
+from jaxrel.reading.units import UNITS
 
 _SPELLINGS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|"}
 # Commas and spaces come last, because they also occur inside numbers.
@@ -41,6 +43,8 @@ def split(text: str, name: str, delimiter: str | None, decimal: str | None, want
         delimiter = _SPELLINGS.get(delimiter.lower(), delimiter)
         if len(delimiter) != 1 or delimiter in '"\r\n':
             raise DataError(f"delimiter must be one character, or one of: {', '.join(_SPELLINGS)}.")
+    if delimiter == " " and (aligned := tabbed(text)):
+        text, delimiter = aligned, "\t"
     chunks: list[list[np.ndarray]] = []
     lines, widths, height, width = [], [], 0, 0
     for rows, starts in _chunks(text, name, delimiter):
@@ -111,8 +115,8 @@ def _detect(text: str, name: str, decimal: str | None, wanted: Sequence[str]) ->
     for delimiter in _CANDIDATES:
         rows = [[cell.strip() for cell in next(_reader([line], delimiter))] for line in head]
         split_rows = [row for row in rows if len(row) > 1]
-        with_numbers = sum(any(map(looks_numeric, row)) for row in split_rows)
-        unsplit = sum(len(row) == 1 and looks_numeric(row[0]) for row in rows)
+        with_numbers = sum(any(map(is_datum, row)) for row in split_rows)
+        unsplit = sum(len(row) == 1 and is_datum(row[0]) for row in rows)
         names = max((names_in(row, wanted) for row in split_rows), default=0)
         if with_numbers > unsplit or names > 1 and (delimiter != " " or not unsplit):
             # Spaces part the words of any title or remark, so they come second to any other delimiter.

@@ -3,15 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxrel.errors import DataError
-from jaxrel.reading.headers import LIFE_UNITS, UNITS
 from jaxrel.reading.table import TEXT, Column, Table, option, quoted
+from jaxrel.reading.units import LIFE_UNITS, UNITS
 from jaxrel.sample.covariates import MISSING
 
 # The first cells of a column show whether it holds numbers.
@@ -52,10 +53,15 @@ def looks_numeric(cell: str) -> bool:
     return _parts(cell) is not None
 
 
+def present_cells(column: Column) -> list[str]:
+    """The first cells that are not missing."""
+    cells = (column.cell(int(row)) for row in np.flatnonzero(~column.blank))
+    return list(islice((cell for cell in cells if cell.lower() not in MISSING), PROBE_CELLS))
+
+
 def holds_numbers(column: Column) -> bool:
     """Whether at least half of the cells are numbers, so that the others are faults."""
-    cells = [column.cell(row) for row in np.flatnonzero(~column.blank)[:PROBE_CELLS]]
-    present = [cell for cell in cells if cell.lower() not in MISSING]
+    present = present_cells(column)
     return 2 * sum(map(looks_numeric, present)) >= len(present) > 0
 
 
@@ -65,9 +71,16 @@ class Notation:
 
     table: Table
     decimal: str | None
+    _read: dict[tuple[Column, bool], Numbers] = field(default_factory=dict)
 
     def numbers(self, column: Column, whole: bool = False) -> Numbers:
         """Raises where the decimal mark is in doubt. A `whole` column has no fractions."""
+        key = (column, whole and next(_marked(column), None) is not None)
+        if key not in self._read:
+            self._read[key] = self._numbers(column, whole)
+        return self._read[key]
+
+    def _numbers(self, column: Column, whole: bool) -> Numbers:
         values, side = np.array(column.stored), np.zeros(len(column.text), np.int8)
         unreadable = np.zeros(len(values), bool)
         rows = np.flatnonzero(column.text != "")

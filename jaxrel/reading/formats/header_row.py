@@ -4,13 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from jaxrel.errors import DataError
-from jaxrel.reading.headers import UNITS, VAGUE, Header
-from jaxrel.reading.numerals import MISSING, looks_numeric
+from jaxrel.reading.cells.dates import written
+from jaxrel.reading.cells.kinds import is_datum
+from jaxrel.reading.cells.numerals import MISSING, looks_numeric
+from jaxrel.reading.headers import VAGUE, Header
 from jaxrel.reading.table import TEXT, Column, Table, option, quoted
+from jaxrel.reading.units import UNITS
 
 # The header is looked for among this many rows that are not empty.
 HEAD_ROWS = 200
@@ -103,16 +107,23 @@ def _stood_up(grid: Table, index: int) -> Table:
 
 def _header_row(head: list[list[str]], wanted: Sequence[str]) -> int | None:
     """The row of words that names most roles, or else the widest above the data."""
+    for index in range(len(head) - 1):
+        if _is_underlined(head, index) or _heads_periods(head[index], head[index + 1]):
+            return index
     best, best_names, best_size = None, 0, 0
     widest_data = widest_numbers = 0
     for index, row in enumerate(head):
         cells = [cell for cell in row if cell]
-        numeric = sum(map(looks_numeric, cells))
+        numeric = sum(map(is_datum, cells))
         # A row of numbers this wide was data, so no header can follow it.
         if len(cells) <= widest_numbers:
             continue
         names = names_in(cells, wanted)
-        if numeric and (names < 2 or best_names):
+        is_headed = best is not None and best_size >= len(cells) > 1
+        # A header with a number in it still has a word above some number.
+        below = head[min(index + 1, len(head) - 1)]
+        is_above_data = any(a and not is_datum(a) and is_datum(b) for a, b in zip(row, below, strict=True))
+        if _recurs(head, index) or (numeric and (names < 2 or best_names or is_headed or not is_above_data)):
             widest_data = max(widest_data, len(cells))
             widest_numbers = max(widest_numbers, len(cells) * (numeric == len(cells)))
             continue
@@ -134,6 +145,44 @@ def _header_row(head: list[list[str]], wanted: Sequence[str]) -> int | None:
     return best
 
 
+def _is_underlined(head: list[list[str]], index: int) -> bool:
+    """Whether a rule parts this row of words from data of its width. Whatever stands above is prose."""
+    rule, below = head[index + 1], head[index + 2 : index + 4]
+    cells = [cell for cell in head[index] if cell]
+    if (
+        not below
+        or not all(map(_RULE.fullmatch, rule))
+        or len("".join(rule)) < 3
+        or any(map(is_datum, cells))
+    ):
+        return False
+    is_filled = all(any(map(is_datum, row)) for row in below)
+    # The row may be one of units, under the header.
+    above = [cell for cell in head[index - 1] if cell and index]
+    is_above = len(above) == len(cells) > 1 and _is_units(head[index]) and not any(map(is_datum, above))
+    return is_filled and not is_above and len(cells) == max(sum(map(bool, row)) for row in below)
+
+
+def _heads_periods(row: list[str], below: list[str]) -> bool:
+    """Whether this is the header of a warranty chart: a word above numbers, and then dates or 1, 2, 3."""
+    first = next((index for index, cell in enumerate(row) if cell and is_datum(cell)), len(row))
+    periods = list(takewhile(is_datum, row[first:]))
+    is_counted = all(map(str.isdecimal, periods)) and set(np.diff(list(map(float, periods)))) == {1}
+    if len(periods) < 3 or not (is_counted or all(map(written, periods))):
+        return False
+    is_named = any(cell and looks_numeric(under) for cell, under in zip(row[:first], below, strict=False))
+    return is_named and not any(cell.lower() in MISSING - {""} for cell in row) and not written(below[first])
+
+
+def _recurs(head: list[list[str]], index: int) -> bool:
+    """Whether a row is like the data around it: its words stand in the same columns of rows with numbers."""
+    words = [
+        (k, cell) for k, cell in enumerate(head[index]) if cell.lower() not in MISSING and not is_datum(cell)
+    ]
+    alike = (row for row in head if row is not head[index] and words and all(row[k] == c for k, c in words))
+    return any(any(map(is_datum, row)) for row in alike)
+
+
 def _is_units(row: list[str]) -> bool:
     """Whether a row holds only units, or a rule drawn under the header."""
 
@@ -141,7 +190,7 @@ def _is_units(row: list[str]) -> bool:
         return cell.lower() in UNITS or bool(re.fullmatch(r"[(\[].*[)\]]|\w ?= ?\w+.*", cell))
 
     words = [cell for cell in row if not _RULE.fullmatch(cell)]
-    if any(map(looks_numeric, words)):
+    if any(map(is_datum, words)):
         return False
     return (
         not words
@@ -159,7 +208,7 @@ def _comments(grid: Table, keep: np.ndarray) -> list[int]:
     found = []
     for index in np.flatnonzero(keep & np.strings.startswith(grid.columns[0].text, "#")):
         first, *rest = grid.row(int(index))
-        if not re.match(r"#(\d|[A-Z/0]+[!?]|N/A|#+$|formula)", first) and not any(map(looks_numeric, rest)):
+        if not re.match(r"#(\d|[A-Z/0]+[!?]|N/A|#+$|formula)", first) and not any(map(is_datum, rest)):
             found.append(int(index))
     return found
 
@@ -184,7 +233,7 @@ def _footer(grid: Table, rows: np.ndarray) -> list[int]:
         total = _TOTAL.fullmatch(word) or (size > 1 and re.match(r"total\b", word, re.IGNORECASE))
         summary = total or (_STATISTIC.fullmatch(word) and (size < full or found))
         is_category = summary and np.count_nonzero(grid.columns[position].text == label) > 1
-        sentence = size < full and not any(map(looks_numeric, row)) and re.search(r"[^\W\d][ :]| =", label)
+        sentence = size < full and not any(map(is_datum, row)) and re.search(r"[^\W\d][ :]| =", label)
         if not (summary and not is_category or sentence):
             break
         found.insert(0, int(index))

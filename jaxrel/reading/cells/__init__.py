@@ -1,0 +1,1 @@
+"""What cells say: numbers, durations, dates and statuses."""

@@ -1,0 +1,139 @@
+"""From a table to a sample's columns: choose the layout, read it, and account for what is left over."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from jaxrel.errors import DataError, warn
+from jaxrel.reading.advice import Question, worded
+from jaxrel.reading.cells.numerals import Notation
+from jaxrel.reading.covariates import contents
+from jaxrel.reading.faults import Faults
+from jaxrel.reading.layouts import choose_layout
+from jaxrel.reading.layouts.layout import Units
+from jaxrel.reading.leftovers import account_for_leftovers
+from jaxrel.reading.request import ROLES, Request
+from jaxrel.reading.roles.assignment import Assignment
+from jaxrel.reading.units import is_known
+from jaxrel.sample.arrays import frozen
+from jaxrel.sample.assembly import assemble
+from jaxrel.sample.checks import check_rows
+from jaxrel.sample.columns import Columns, open_ends
+from jaxrel.sample.description import totals
+from jaxrel.sample.export import COLUMNS
+from jaxrel.sample.origin import Reading
+
+C = TypeVar("C", bound=Columns)
+# More warnings than this would not be read.
+_MOST_DOUBTS = 3
+# Roles that only the reader gives, under the names by which a caller would.
+_SHOWN_AS = {"status": "event", "censor": "event", "mode": "event", "ended": "as_of"}
+
+
+class _Interpretation(NamedTuple):
+    assigned: Assignment
+    # The sample's columns, and the table's row behind each of their rows.
+    columns: dict[str, Any]
+    rows: np.ndarray | None
+    unit: str | None
+    layout: str
+
+
+def interpret(cls: type[C], notation: Notation, request: Request, faults: Faults | None = None) -> C:
+    """The sample in a table. With `faults`, a bad row is noted there, and a sound one stands in for it."""
+    table = notation.table
+
+    def attempt(options: Mapping[str, str]) -> str:
+        found = _interpreted(notation, request.plus(options), None if faults is None else Faults(len(table)))
+        sample = assemble(Columns, found.columns, reading=Reading(table.source, lines=_lines(found)))
+        return f"{totals(sample).replace(':', ',', 1)}, up to {sample.time.max():,.6g}"
+
+    def asked(question: Question) -> str:
+        return worded(question, attempt, ",".join(request.covariates))
+
+    try:
+        found = _interpreted(notation, request, faults)
+    except Question as question:
+        raise DataError(asked(question)) from None
+    assigned, rows = found.assigned, slice(None) if found.rows is None else found.rows
+    doubts = list(map(asked, assigned.doubts[:_MOST_DOUBTS]))
+    doubts += [" ".join(each.problem for each in assigned.doubts[_MOST_DOUBTS:])] * (
+        len(assigned.doubts) > _MOST_DOUBTS
+    )
+    # A column of failure modes gives the status, and is a covariate too.
+    used = {column for role, column in assigned.columns.items() if not _is_mode(assigned, role)}
+    others = {column: contents(column, notation) for column in table.columns if column not in used}
+    notes = [*table.notes, *assigned.notes, *doubts, *(note for _, each in others.values() for note in each)]
+    reading = Reading(
+        source=table.source,
+        columns=_columns_used(assigned),
+        unit=found.unit,
+        layout=found.layout,
+        notes=tuple(dict.fromkeys(notes)),
+        lines=_lines(found),
+        headers=tuple((c.header.name, c.header.spelt or c.header.label) for c in others),
+    )
+    covariates = {column.header.name: values[rows] for column, (values, _) in others.items()}
+    sample = assemble(cls, found.columns, covariates, reading)
+    for doubt in doubts:
+        warn(doubt)
+    return sample
+
+
+def _interpreted(notation: Notation, request: Request, faults: Faults | None) -> _Interpretation:
+    layout, assigned = choose_layout(Assignment.as_requested(notation, request, faults))
+    units = layout.read(assigned)
+    account_for_leftovers(assigned, units)
+    if not len(units.lower):
+        raise DataError("The sample is empty: every count is 0.")
+    columns = {"lower": units.lower, "upper": units.upper, **units.more}
+    if faults is None:
+        return _Interpretation(assigned, columns, units.rows, _unit(assigned), layout.name)
+    sound = _screened(units, faults)
+    columns = {name: values[sound] for name, values in columns.items()}
+    return _Interpretation(assigned, columns, faults.origin[sound], _unit(assigned), layout.name)
+
+
+def _screened(units: Units, faults: Faults) -> np.ndarray:
+    """Notes the rows that no sample may have, and returns their stand-ins."""
+    if units.rows is not None:
+        # A faulty row must stay in sight, even if it counts no unit.
+        if len(lost := np.setdiff1d(np.flatnonzero(faults.code), units.rows)):
+            raise DataError(faults.reason(lost[0]))
+        faults.follow(units.rows)
+    given = dict.fromkeys(COLUMNS) | {"count": np.ones(len(units.lower))} | dict(units.more)
+    check_rows(Columns._assemble(**given | open_ends(units.lower, units.upper, given["entry"])), faults.add)
+    return faults.stand_ins
+
+
+def _lines(found: _Interpretation) -> np.ndarray | None:
+    lines = found.assigned.table.lines
+    return frozen(lines if lines is None or found.rows is None else lines[found.rows])
+
+
+def _is_mode(assigned: Assignment, role: str) -> bool:
+    request = assigned.request
+    return role == "mode" or (role == "event" and request.running is not None and "event" in request.roles)
+
+
+def _unit(assigned: Assignment) -> str | None:
+    # Brackets also hold remarks, such as "inclusive", which need not agree.
+    units = assigned.units
+    stated = {unit.lower() for unit in units.values()}
+    if sum(map(is_known, stated)) > 1:
+        listing = " and ".join(f"{label!r} is in {unit}" for label, unit in units.items())
+        raise DataError(f"{assigned.table.title} mixes units: {listing}. Convert them to one.")
+    return next((unit for unit in units.values() if is_known(unit) or len(stated) == 1), None)
+
+
+def _columns_used(assigned: Assignment) -> tuple[tuple[str, str], ...]:
+    used = [
+        (
+            "value" if role == "time" and column.header.key == "value" else _SHOWN_AS.get(role, role),
+            column.header.label,
+        )
+        for role, column in assigned.columns.items()
+    ]
+    used += [(role, value) for role, value in assigned.constants.items() if role != "set_size"]
+    return tuple(sorted((pair for pair in used if pair[0] in ROLES), key=lambda pair: ROLES.index(pair[0])))

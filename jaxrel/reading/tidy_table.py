@@ -1,0 +1,60 @@
+"""A sample as a CSV file that reads back the same, and that a spreadsheet can open safely."""
+
+import csv
+import io
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from jaxrel.errors import DataError, JaxrelWarning
+from jaxrel.reading.formats.opening import open_table
+from jaxrel.reading.interpretation import interpret
+from jaxrel.reading.request import Request
+from jaxrel.sample.columns import Columns
+from jaxrel.sample.export import columns, to_frame
+
+# A spreadsheet runs a cell that starts so, and may start a new cell at a semicolon or a tab.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@＝＋－＠])")
+_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?|-")
+
+
+def tidy_csv(sample: Columns) -> bytes:
+    """If a covariate's name would raise a doubt on reading, all get the prefix that rules out a role."""
+    frame = to_frame(sample)
+    content = _written(frame)
+    if not sample.covariates or _reads_back(content, sample):
+        return content
+    names = frame.attrs["jaxrel_covariates"]
+    return _written(frame.rename(columns={n: f"covariate_{n.removeprefix('covariate_')}" for n in names}))
+
+
+def _written(frame: pd.DataFrame) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_as_text, frame.columns))
+    writer.writerows(zip(*(_cells(column) for _, column in frame.items()), strict=True))
+    return text.getvalue().encode(errors="replace")
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return np.array([*map(_as_text, column.cat.categories), ""], object)[column.cat.codes].tolist()
+    return ["" if value != value else repr(value).removesuffix(".0") for value in column.tolist()]
+
+
+def _as_text(cell: str) -> str:
+    """An apostrophe is how spreadsheets themselves mark text."""
+    return cell if _NUMBER.fullmatch(cell) else _FORMULA.sub(r"\1'", cell).replace("\r", "\n")
+
+
+def _reads_back(content: bytes, sample: Columns) -> bool:
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", JaxrelWarning)
+        try:
+            again = interpret(Columns, open_table(io.BytesIO(content), Request()), Request())
+        except (DataError, JaxrelWarning):
+            return False
+    found, wanted = columns(again), columns(sample)
+    return found.keys() == wanted.keys() and all(np.array_equal(found[name], wanted[name]) for name in wanted)

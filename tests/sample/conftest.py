@@ -1,1 +1,0 @@
-from tests.reading.conftest import read_text  # noqa: F401
