@@ -16,8 +16,7 @@ _RUNNING = 0.05
 _SINGULAR = 1e-9
 
 _COEFFICIENTS = (
-    "A coefficient runs off when failures occur at too few conditions, as in a category with none: fix it "
-    "with fixed=, drop its term, or merge that category with another."
+    "A coefficient runs off when failures occur at too few conditions: fix it with fixed=, or drop its term."
 )
 
 

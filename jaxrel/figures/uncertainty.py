@@ -23,6 +23,10 @@ _ROOTS, _BEYOND = 61, 1.4
 # It ends this many times as far from the estimate as the limit, or, on an open side, as the other limit.
 _PAST_LIMIT, _PAST_OPEN = 2.0, 20.0
 _WIDEST_LINEAR = 8
+# A smaller chance is drawn as a positive quantity is.
+_TINY = 1e-3
+# A log axis reaches down to this share of its largest value.
+_DEEPEST = 1e-200
 
 
 @passes_options_to(Request)
@@ -87,13 +91,18 @@ def profile(source: Analysis, quantity: Any = None, level: float = 0.95, ax: Axe
             "last digit, so there is no curve to draw."
         )
     ax, found = axes(ax), _in_view(linked, roots)
+    name, held = inference.target.range.name, values[found & (values > 0)]
+    tiny = name == "probability" and estimate < _TINY
+    logarithmic = (name == "positive" or tiny) and held.max(initial=0) / _WIDEST_LINEAR > held.min(
+        initial=np.inf
+    )
+    if logarithmic:
+        found &= values > held.max() * _DEEPEST
     ax.plot(values[found], -((cut * roots[found]) ** 2) / 2, label="Profile")
     ax.plot(estimate, 0, "o", color="C3", label=f"Estimate {rounded(estimate)}")
     ax.axhline(-(cut**2) / 2, linestyle=":", **GUIDE)
     _mark_limits(ax, values[np.abs(roots) == 1], f"{100 * level:g}% interval")
-    if inference.target.range.name == "positive" and np.ptp(linked[found & np.isfinite(linked)]) > np.log(
-        _WIDEST_LINEAR
-    ):
+    if logarithmic:
         log_axis(ax, "x")
     return finish(ax, "Profile likelihood", inference.target.name, "Log-likelihood less its maximum")
 

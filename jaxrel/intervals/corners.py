@@ -15,8 +15,8 @@ from jaxrel.intervals.inference import Inference
 from jaxrel.quantities.functions import Coordinate
 from jaxrel.quantities.target import REAL, Target
 
-# Beyond this size on the link scale, a quantity's second derivatives overflow.
-HUGE = 1e100
+# Beyond this size on a link scale, a quantity's second derivatives can overflow.
+_HUGE = 1e30
 
 # From a coordinate's inference, groups and goals: the last constrained fit, and whether it is at the limit.
 Follow = Callable[[Inference, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -28,6 +28,11 @@ class Foothold(NamedTuple):
     theta: np.ndarray
 
 
+def huge(inference: Inference) -> float:
+    """The size from which a level is as good as infinite."""
+    return float(np.finfo(float).max) if inference.target.range == REAL else _HUGE
+
+
 def footholds(inference: Inference, groups: np.ndarray, goal: np.ndarray, follow: Follow) -> Foothold:
     """For each lane, the corner of the region |r| <= |goal| that is furthest toward its limit."""
     regions, region = np.unique(np.column_stack([groups, np.abs(goal)]), axis=0, return_inverse=True)
@@ -37,7 +42,7 @@ def footholds(inference: Inference, groups: np.ndarray, goal: np.ndarray, follow
     )
     heading = -np.sign(goal)[:, None]
     height = heading * level
-    moved = height > np.maximum(heading * inference.estimate[groups, None], -HUGE)
+    moved = height > np.maximum(heading * inference.estimate[groups, None], -huge(inference))
     # A corner that is no limit lies far out on a ridge, which a fit is slow to leave.
     best = np.lexsort((height, closed | (height == np.inf), moved))[:, -1]
     chosen = np.arange(len(groups)), best

@@ -12,15 +12,15 @@ from jaxrel.intervals.calibrated import calibrated
 from jaxrel.intervals.flatness import is_fixed, is_flat
 from jaxrel.intervals.inference import Inference, inference_for
 from jaxrel.intervals.jackknife import jackknife
-from jaxrel.intervals.limits import Limits, Method
+from jaxrel.intervals.limits import Limits, Method, note
 from jaxrel.intervals.percentile import basic, percentile
 from jaxrel.intervals.profile import profile
 from jaxrel.intervals.request import Request
 from jaxrel.intervals.resampler import Resampler
 from jaxrel.intervals.spread import bootstrap_se, normal, standard
 from jaxrel.intervals.student import student
-from jaxrel.intervals.wald import wald
-from jaxrel.quantities.target import Target
+from jaxrel.intervals.wald import TURNS_BACK, wald
+from jaxrel.quantities.target import PROBABILITY, Target
 from jaxrel.runtime.settings import computing
 
 METHODS: dict[str, Method] = {
@@ -40,7 +40,14 @@ METHODS: dict[str, Method] = {
 # These need a likelihood, and are the same on any scale.
 BY_LIKELIHOOD = ("profile", "calibrated")
 WITHOUT_RESAMPLES = ("wald", "profile", "jackknife")
+_ON_ANY_SCALE = (*BY_LIKELIHOOD, "percentile", "bc", "bca")
+# A chance this near to 0 or 1 is all but certain.
+_CERTAIN = 1e-9
 
+_SWUNG = (
+    "The estimate is all but certain, and a limit lies toward the other end of the range. This method is a "
+    'poor guide so far into a tail: use "profile" or "percentile".'
+)
 _FLAT = "The quantity is flat at the estimate, though it is not fixed, so this method sees no uncertainty."
 
 
@@ -107,6 +114,9 @@ def _answer(method: str, inference: Inference, request: Request, estimate: np.nd
         limits = _where_flat(limits, inference, request.tails, estimate)
     values, failed, notes = limits
     range = inference.target.range
+    if method not in _ON_ANY_SCALE and range == PROBABILITY and TURNS_BACK not in notes:
+        certain = np.minimum(estimate, 1 - estimate) < _CERTAIN
+        notes += note(certain[:, None] & (np.abs(values - estimate[:, None]) > 0.5), _SWUNG)
     lower = np.full(len(values), range.lowest) if request.side == "upper" else values[:, 0]
     upper = np.full(len(values), range.highest) if request.side == "lower" else values[:, -1]
     none = np.isnan(estimate) | np.isnan(values).any(axis=1)

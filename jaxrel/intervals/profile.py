@@ -5,21 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.fitting.passes import solve_far
+from jaxrel.intervals.axes import CORNER_REACH, REACH, REACH_IN_ERRORS, axes_of, from_corner
 from jaxrel.intervals.constraining import ConstrainedFit, Found
-from jaxrel.intervals.corners import HUGE, footholds
+from jaxrel.intervals.corners import footholds, huge
 from jaxrel.intervals.direct import direct_limits
-from jaxrel.intervals.flatness import converged, is_fixed, is_flat, values_at
+from jaxrel.intervals.flatness import converged, is_fixed, values_at
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.limits import Limits, note, z
-from jaxrel.intervals.search import Axis, End, Path, search
+from jaxrel.intervals.path import Path
+from jaxrel.intervals.search import Axis, End, search
+from jaxrel.quantities.functions import Coordinate, OfLife, Parameter
 from jaxrel.runtime.lanes import per_group
 from jaxrel.solvers.solution import Status
 
-# An axis's `frail` and `end`: where floats give out on a link scale, and in standard errors on any other.
-_REACH = {"positive": (100.0, 700.0), "probability": (7.0, 38.0)}
-_REACH_IN_ERRORS, _CORNER_REACH = (1e3, 1e9), (20.0, 20.0)
-# A standard error of this many units of a link scale is that of a cusp, as just past a threshold.
-_CUSP = 1e3
 # A quantity can move between corners at which it has not. It then moves at those of a region this much wider.
 WIDER = 2.0
 
@@ -58,7 +56,7 @@ def profile(inference: Inference, tails: np.ndarray) -> Limits:
 class Profile:
     """The profile likelihood of a quantity on its link scale."""
 
-    def __init__(self, inference: Inference, reach_in_errors: tuple[float, float] = _REACH_IN_ERRORS) -> None:
+    def __init__(self, inference: Inference, reach_in_errors: tuple[float, float] = REACH_IN_ERRORS) -> None:
         fits = inference.fits
         self.inference = inference
         self.start = np.concatenate([fitted.start for fitted in fits], axis=1)
@@ -69,10 +67,11 @@ class Profile:
             per_group(inference.target.function, len(self.start)),
             self._metric(),
         )
+        self.has_pole = any(theta_map.family.has_pole for theta_map in inference.resampler.theta_maps)
         self.fixed = is_fixed(inference)
-        self.reach = _REACH.get(inference.target.range.name)
+        self.reach = REACH.get(inference.target.range.name)
         self.origin = self._origin()
-        self.axes, self.rough = self._axes(reach_in_errors)
+        self.axes, self.rough = axes_of(inference, self.origin, reach_in_errors)
 
     def roots(self, groups: np.ndarray, goal: np.ndarray) -> Roots:
         """For each lane, the level at which r is `goal`."""
@@ -80,14 +79,16 @@ class Profile:
         roots = self._from_estimate(groups, goal, ~pinned & ~rough)
         roots.limit[pinned], roots.end[pinned] = self.inference.estimate[groups[pinned]], End.FOUND
         lost = (roots.end == End.FAILED) | (roots.end == End.STUCK)
-        has_pole = any(theta_map.family.has_pole for theta_map in self.inference.resampler.theta_maps)
-        if has_pole:
+        if self.has_pole:
             # Digits also run out as a threshold closes in on a time, which it may well pass.
             lost |= roots.end == End.ROUNDED
         lost &= converged(self.inference)[groups] & np.isfinite(goal) & ~np.isnan(self.origin[groups])
-        if lost.any():
+        parameter = isinstance(self.inference.target.function, Parameter)
+        if lost.any() and not parameter:
             self._from_corners(roots, np.flatnonzero(lost), groups, goal)
-        at_pole = lost & (roots.end == End.FAILED) & has_pole
+        # A threshold ends at the first failure. The pole that stops another parameter is no end to it.
+        unbounded = parameter and self.reach is not None
+        at_pole = lost & self.has_pole & ((roots.end == End.FAILED) | ((roots.end == End.STUCK) & unbounded))
         roots.limit[at_pole], roots.end[at_pole] = np.copysign(np.inf, -goal[at_pole]), End.POLE
         return roots
 
@@ -137,17 +138,24 @@ class Profile:
     def _from_corners(self, roots: Roots, lanes: np.ndarray, groups: np.ndarray, goal: np.ndarray) -> None:
         estimate, heading = self.inference.estimate[groups], -np.sign(goal)
         level, theta = footholds(self.inference, groups[lanes], goal[lanes], _follow)
-        at_edge = heading[lanes] * level > HUGE
+        at_edge = heading[lanes] * level > huge(self.inference)
         roots.limit[lanes[at_edge]], roots.end[lanes[at_edge]] = heading[lanes[at_edge]] * np.inf, End.OPEN
         outside = np.isnan(level) & self.rough[groups[lanes]]
-        if outside.any():
+        # A threshold's own corners have settled whether it can pass a time.
+        if outside.any() and not (self.has_pole and isinstance(self.inference.target.function, OfLife)):
             wider = footholds(self.inference, groups[lanes[outside]], WIDER * goal[lanes[outside]], _follow)
             level[outside], theta[outside] = wider
         # A corner short of where the search has already been tells nothing new.
-        fresh = (np.abs(level) < HUGE) & ~(heading[lanes] * level <= heading[lanes] * roots.limit[lanes])
+        passed = heading[lanes] * level <= heading[lanes] * roots.limit[lanes]
+        fresh = (np.abs(level) < huge(self.inference)) & ~passed
         roots.level[lanes[fresh]], roots.theta[lanes[fresh]] = level[fresh], theta[fresh]
-        axes = {lane: self._axis_from(groups[lane], roots.level[lane]) for lane in lanes[fresh].tolist()}
+        axes = {
+            lane: from_corner(self.axes[groups[lane]], roots.level[lane]) for lane in lanes[fresh].tolist()
+        }
+        stuck = lanes[fresh & (roots.end[lanes] == End.STUCK)]
         self._search(roots, axes, groups, goal)
+        stuck = stuck[roots.end[stuck] == End.FAILED]
+        roots.limit[stuck], roots.end[stuck] = roots.level[stuck], End.STUCK
         unmoved = lanes[outside & (roots.end[lanes] != End.FOUND)]
         roots.limit[unmoved], roots.end[unmoved] = estimate[unmoved], End.FOUND
 
@@ -156,18 +164,28 @@ class Profile:
         paths = {lane: Path(axis, roots.level[lane], roots.theta[lane]) for lane, axis in axes.items()}
         searches = {lane: search(axis, float(goal[lane])) for lane, axis in axes.items()}
         trials = {lane: next(searches[lane]) for lane in searches}
+        function = self.inference.target.function
+        on_a_ridge = self.has_pole and isinstance(function, Parameter | Coordinate)
         while trials:
             live, level = np.array(list(trials)), np.array(list(trials.values()))
             start = np.array([paths[lane].start(trial) for lane, trial in trials.items()])
             found = solve_far(self.job, groups[live], (level, start))
             r = self._signed_root(groups[live], level, found)
-            fitted, inside = np.isfinite(r), (found.status == Status.CONVERGED).tolist()
+            inside = found.status == Status.CONVERGED
+            if on_a_ridge:
+                # With one parameter held, a fit that runs on has only stalled short of its maximum.
+                r = np.where(found.status == Status.NO_OPTIMUM, np.inf, r)
+            fitted = np.isfinite(r)
             roots.level[live[fitted]], roots.theta[live[fitted]] = level[fitted], found.theta[fitted]
             for i, (lane, root) in enumerate(zip(live.tolist(), r.tolist(), strict=True)):
                 if not fitted[i]:
                     paths[lane].stumbled = True
                 elif inside[i]:
-                    paths[lane].add(trials[lane], found.theta[i])
+                    paths[lane].add(trials[lane], root, found.theta[i])
+                    if on_a_ridge and paths[lane].falls_short(goal[lane]):
+                        roots.limit[lane], roots.end[lane] = np.copysign(np.inf, -goal[lane]), End.OPEN
+                        del trials[lane]
+                        continue
                 try:
                     trials[lane] = searches[lane].send(root)
                 except StopIteration as ended:
@@ -189,32 +207,6 @@ class Profile:
             ran_off, values_at(inference, np.arange(len(ran_off)), self.start), inference.estimate
         )
 
-    def _axes(self, reach_in_errors: tuple[float, float]) -> tuple[list[Axis], np.ndarray]:
-        """Each group's axis, and whether no search can set out from its estimate."""
-        se, rough = self.inference.se, is_flat(self.inference)
-        known = np.isfinite(se) & (se > 0)
-        if self.reach is None:
-            unit = np.where(known, se, np.abs(self.origin) + np.finfo(float).tiny)
-            span = [self.origin, *(errors * unit for errors in reach_in_errors)]
-        else:
-            knee = self.reach[0]
-            with np.errstate(invalid="ignore"):
-                steps = se * (knee / np.maximum(np.abs(self.origin), knee))
-            rough |= converged(self.inference) & ((steps > _CUSP) | (np.abs(self.origin) > HUGE))
-            # A link scale has no units, and a step of 1 on it is a long one.
-            unit = np.where(known, np.minimum(steps, 1.0), 1.0)
-            span = [np.full(len(se), each) for each in (0.0, *self.reach, knee)]
-        rows = np.transpose([self.inference.estimate, self.origin, unit, *span]).tolist()
-        return [Axis(*row) for row in rows], rough
-
-    def _axis_from(self, group: int, corner: float) -> Axis:
-        axis = self.axes[group]._replace(origin=float(corner))
-        if self.reach is not None:
-            return axis._replace(unit=0.25)
-        unit = abs(axis.origin - axis.estimate) if np.isfinite(axis.estimate) else abs(axis.origin) + 1
-        frail, end = (errors * unit for errors in _REACH_IN_ERRORS)
-        return axis._replace(unit=unit / 4, centre=axis.origin, frail=frail, end=end)
-
     def _metric(self) -> np.ndarray:
         """The covariance of `theta`, with no variance above 1: steps onto a constraint follow it."""
         groups, size = self.start.shape
@@ -228,5 +220,5 @@ class Profile:
 
 
 def _follow(coordinate: Inference, groups: np.ndarray, goal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    roots = Profile(coordinate, _CORNER_REACH)._from_estimate(groups, goal, np.ones(len(groups), bool))
+    roots = Profile(coordinate, CORNER_REACH)._from_estimate(groups, goal, np.ones(len(groups), bool))
     return roots.theta, roots.end == End.FOUND

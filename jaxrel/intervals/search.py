@@ -9,8 +9,6 @@ from enum import IntEnum
 from math import copysign, exp, inf, isfinite, isinf, isnan, log, nan, ulp
 from typing import NamedTuple
 
-import numpy as np
-
 _STEPS = 150
 # Fits that do not converge are slow, and a search that meets this many will not get past them.
 _FAILURES = 12
@@ -23,8 +21,6 @@ _STUCK = 1e-10
 # Where fits are frail, one that fails after a step of this many units shows that the digits have run out.
 _SHORT = 0.1
 _LOG_LARGEST = 600.0
-# A path is followed for up to this many times the length of its last step.
-_AHEAD = 4.0
 
 
 class Axis(NamedTuple):
@@ -52,29 +48,6 @@ class Axis(NamedTuple):
         if abs(place) <= self.knee or isinf(place):
             return place
         return copysign(self.knee * exp(min(abs(place) / self.knee - 1, _LOG_LARGEST)), place)
-
-
-class Path:
-    """A search's last two constrained fits, from which its next one starts."""
-
-    def __init__(self, axis: Axis, level: float, theta: np.ndarray) -> None:
-        self.axis, self.stumbled = axis, False
-        self.before = self.last = axis.place(level), theta.copy()
-
-    def add(self, level: float, theta: np.ndarray) -> None:
-        self.before, self.last = self.last, (self.axis.place(level), theta)
-
-    def start(self, level: float) -> np.ndarray:
-        """The last fit or, once a fit has failed, a point further along the line of the last two.
-
-        The solver's own way to a new level can leave the support, by taking a threshold past a failure.
-        """
-        (earlier, before), (later, last) = self.before, self.last
-        if not self.stumbled or earlier == later:
-            return last
-        return last + (last - before) * np.clip(
-            (self.axis.place(level) - later) / (later - earlier), -1, _AHEAD
-        )
 
 
 class End(IntEnum):

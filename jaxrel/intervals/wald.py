@@ -14,7 +14,7 @@ _MOMENT = 1e-4
 # It is at least this share of t, which would otherwise round it away.
 _VISIBLE = 1e-12
 
-_TURNS_BACK = (
+TURNS_BACK = (
     "A limit has turned back: it rises with time, which R(t) cannot do. The standard error is a poor guide "
     'this far into a tail or this near a threshold, so use "profile" or "percentile".'
 )
@@ -40,7 +40,7 @@ def around_estimate(inference: Inference, multiples: np.ndarray) -> Limits:
     if len(values) == 1 and s > 0 and isinstance(function, OfLife):
         if function.kind == "reliability":
             visible = (values >= 0) & (values <= 1) & (values != inference.natural(t))
-            notes += note(visible & _rising(inference, function, multiples), _TURNS_BACK)
+            notes += note(visible & _rising(inference, function, multiples), TURNS_BACK)
         elif function.kind == "hazard":
             notes += note(_near_threshold(inference, function.argument, multiples), _NEAR_THRESHOLD)
     return Limits(values, notes=notes)

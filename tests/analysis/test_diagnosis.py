@@ -54,12 +54,12 @@ def test_the_way_to_the_two_parameter_exponential():
     assert (found["threshold"], found["scale"]) == approx(stats.expon.fit(LIVES))
 
 
-def test_a_category_with_no_failures_is_blamed_and_not_the_shape():
+def test_failures_at_one_stress_only_blame_the_slope_and_not_the_shape():
     sample = jr.Sample([*LIVES, 900, 900], [1] * 6 + [0] * 2)
-    design = np.column_stack([np.ones(8), np.eye(3)[[0, 0, 0, 1, 1, 1, 2, 2], 1:]])
-    theta_map = ThetaMap.of(resolve("weibull"), {}, ("Intercept", "lot[T.b]", "lot[T.c]"), design)
+    design = np.column_stack([np.ones(8), [3, 3, 3, 3, 3, 3, 2, 1]])
+    theta_map = ThetaMap.of(resolve("weibull"), {}, ("Intercept", "volts"), design)
     text = str(failure(sample, theta_map, "ml", Status.NO_OPTIMUM, None, design))
-    assert "as lot[T.c] grows without bound. " in text and "shape" not in text
+    assert "and volts falls without bound. " in text and "shape" not in text
 
 
 @pytest.mark.slow

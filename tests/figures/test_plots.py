@@ -80,6 +80,21 @@ def test_the_profile_of_a_rate_is_its_likelihood(ax):
     assert drop == pytest.approx(23 * (np.log(rate * x.mean()) + 1 - rate * x.mean()), abs=1e-7)
 
 
+@pytest.mark.slow
+def test_the_profile_of_a_threshold_stays_near_its_interval(ax):
+    fit = jr.fit(jr.datasets.load("ball_bearings"), "weibull3")
+    found = fit.interval("threshold", level=0.995)
+    threshold, _ = line(fit.plot("profile", quantity="threshold", level=0.995, ax=ax), "Profile")
+    assert found.lower >= threshold.min() >= found.lower - (found.upper - found.lower)
+
+
+@pytest.mark.slow
+def test_reliability_before_a_threshold_has_a_profile(ax):
+    fit = jr.fit(jr.datasets.load("ball_bearings"), "weibull3")
+    chance, drop = line(fit.plot("profile", quantity="R(14)", ax=ax), "Profile")
+    assert chance[np.argmin(np.abs(drop + 3.841459 / 2))] == pytest.approx(0.931318, abs=1e-6)
+
+
 def test_a_histogram_accounts_for_every_resample(ax):
     values = np.append(np.linspace(1, 2, 97), [np.nan, np.inf, 50])
     jr.Bootstrap(pd.DataFrame({"shape": values}), np.zeros(100), "cases").plot(ax=ax)

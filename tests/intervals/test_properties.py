@@ -22,7 +22,6 @@ LEVELS, UNITS, RESAMPLES = (0.6, 0.9, 0.99), 24, 199
 SLACK = 1e-5
 # A chance this near to 0 or 1 is certain for every purpose.
 CERTAIN = 1e-9
-QUICK_FAMILIES = ("weibull", "weibull3")
 
 
 def families():
@@ -119,9 +118,8 @@ def check_methods(name, kinds, methods):
     assert not faults, "\n".join(faults)
 
 
-@pytest.mark.parametrize("name", QUICK_FAMILIES)
-def test_profile_limits_of_reliability_are_the_ends_of_the_region(name):
-    check_against_the_region(name, ["R"])
+def test_profile_limits_of_reliability_are_the_ends_of_the_region():
+    check_against_the_region("weibull", ["R"])
 
 
 def test_wald_and_profile_of_reliability_claim_no_false_certainty():

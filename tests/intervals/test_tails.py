@@ -106,6 +106,27 @@ def test_the_hazard_before_the_fitted_threshold():
 
 
 @pytest.mark.slow
+def test_no_parameter_is_bounded_on_the_way_to_a_limit_that_the_likelihood_allows():
+    lives = 400 + 300 * np.random.default_rng(0).weibull(3, 20)
+    fit = jr.fit(lives, "weibull3")
+    limit = stats.gumbel_l.logpdf(lives, *stats.gumbel_l.fit(lives)).sum()
+    assert 2 * (fit.loglik - limit) < stats.chi2.ppf(0.95, 1)
+    table = fit.intervals().set_index("quantity")
+    assert table.upper["shape"] == table.upper["scale"] == -table.lower["threshold"] == np.inf
+
+
+@pytest.mark.slow
+def test_at_the_pole_the_threshold_ends_at_the_first_failure_and_the_shape_is_open():
+    lives = 400 + 300 * np.random.default_rng(24).weibull(3, 20)
+    fit = jr.fit(lives, "weibull3")
+    assert 2 * (fit.loglik - stats.expon.logpdf(lives, *stats.expon.fit(lives)).sum()) < stats.chi2.ppf(
+        0.95, 1
+    )
+    assert fit.interval("threshold").upper == approx(lives.min())
+    assert fit.interval("shape").lower == 0 and "pole" in fit.interval("shape").note
+
+
+@pytest.mark.slow
 def test_a_function_that_is_flat_at_the_estimate():
     fit = jr.fit(TIGHT, "weibull")
     found = fit.interval(lambda p: p["shape"].clip(min=22.0))
@@ -130,7 +151,9 @@ def test_calibrated_in_a_far_tail_is_the_exact_interval():
 
 @pytest.mark.slow
 def test_calibrated_before_the_fitted_threshold():
-    found = bearings().interval("R(14)", "calibrated", resamples=399)
+    # Some simulated samples have no peak.
+    with pytest.warns(jr.JaxrelWarning, match="refits failed"):
+        found = bearings().interval("R(14)", "calibrated", resamples=399)
     assert 0.85 < found.lower < 0.97 and found.upper == 1
 
 
@@ -139,6 +162,16 @@ def test_without_a_likelihood_a_flat_quantity_has_no_wald_interval():
     fit = bearings(estimator="ls")
     with pytest.warns(jr.JaxrelWarning, match='estimator="ml"'):
         assert np.isnan(fit.interval(jr.reliability(fit.params["threshold"] - 1), "wald").lower)
+
+
+@pytest.mark.slow
+def test_a_study_finds_no_certainty_near_a_threshold():
+    truth, time = jr.Model("weibull3", shape=3, scale=10, threshold=5), 5.5
+    with pytest.warns(jr.JaxrelWarning):
+        table = jr.study(
+            truth, jr.plans.Complete(15), jr.reliability(time), methods=["wald", "profile"], replications=16
+        ).table
+    assert (table["mean_lower"] < 0.99).all()
 
 
 def test_calibrated_leaves_a_limit_open_where_its_simulation_fails(monkeypatch):
