@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxrel.numerics.pytree import Array
 from jaxrel.runtime import stepwise, workers
-from jaxrel.runtime.lanes import Job, across, each, resident, take
+from jaxrel.runtime.lanes import Job, across, each, take
 from jaxrel.solvers.newton import careful, quick
 from jaxrel.solvers.rescue import rescue
 from jaxrel.solvers.solution import Solver, Status
@@ -44,37 +44,39 @@ def solve_near(job: Solved, groups: np.ndarray, lanes: Any) -> Any:
 
 
 def solve_far(job: Solved, groups: np.ndarray, lanes: Any) -> Any:
-    """For lanes that may start anywhere. Results come to the host."""
+    """For lanes that may start anywhere."""
     widest = 1 if len(jax.tree.leaves(job)[0]) == 1 else None
-    results = _finish(job, groups, lanes, _pass(job, groups, lanes, careful, widest), (rescue,))
-    return jax.tree.map(np.asarray, results)
+    return _finish(job, groups, lanes, _pass(job, groups, lanes, careful, widest), (rescue,))
 
 
 def _on_host(job: Solved, lanes: int, solver: Solver) -> bool:
-    return solver is not rescue and workers.on_cpu() and job.suits_host(lanes, solver)
+    return solver is not rescue and job.suits_host(lanes, solver)
 
 
-def _pass(job: Solved, groups: np.ndarray, lanes: Any, solver: Solver, widest: int | None = None) -> Any:
+def _pass(
+    job: Solved, groups: np.ndarray, lanes: Any, solver: Solver, widest: int | None = None, among: int = 0
+) -> Any:
     if _on_host(job, len(groups), solver):
         return stepwise.run(job, groups, lanes, solver)
-    if widest is None and solver is not quick and workers.on_cpu():
-        widest = _CAREFUL_CHUNK if solver is careful else 1
-    return each(job, groups, lanes, solver, widest)
+    if solver is rescue:
+        # Such lanes are rare, and each goes its own long way.
+        widest = 1
+    elif solver is careful and widest is None and workers.on_cpu(max(len(groups), among) * job.width):
+        widest = _CAREFUL_CHUNK
+    return each(job, groups, lanes, solver, widest, among=among)
 
 
 def _finish(job: Solved, groups: np.ndarray, lanes: Any, results: Any, solvers: tuple[Any, ...]) -> Any:
     for solver in solvers:
         if results is None:
             results = _pass(job, groups, lanes, solver)
-        elif len(left := np.flatnonzero(np.asarray(results.status) == Status.NOT_CONVERGED)):
-            better = _pass(job, groups[left], take(lanes, left), solver)
+        elif len(left := np.flatnonzero(results.status == Status.NOT_CONVERGED)):
+            better = _pass(job, groups[left], take(lanes, left), solver, among=len(groups))
             results = jax.tree.map(lambda old, new, left=left: _patched(old, left, new), results, better)
     return results
 
 
 def _patched(old: Array, where: np.ndarray, new: Array) -> Array:
-    if resident() is not np:
-        return old.at[where].set(new)
     old = old if old.flags.writeable else old.copy()
     old[where] = new
     return old

@@ -7,7 +7,6 @@ from jaxrel.intervals.jackknife import jackknife_sums
 from jaxrel.intervals.limits import Limits, note, z
 from jaxrel.intervals.percentile import percentile
 from jaxrel.intervals.resampler import cells_of, has_single_units
-from jaxrel.runtime.lanes import resident
 
 _ROUGH = "Some leave-one-out fits have no finite value, so the acceleration is rough or taken as 0."
 _SINGLE = "A stratum of one unit has no jackknife spread, so it adds nothing to the acceleration."
@@ -48,15 +47,15 @@ def _corrected(inference: Inference, tails: np.ndarray, acceleration: np.ndarray
 
 def _score_acceleration(inference: Inference) -> np.ndarray:
     """A sixth of the skewness of the score in the least favourable direction, over the resamples."""
-    xp, gradient, first, score = resident(), inference.measured.gradient, 0, 0.0
+    gradient, first, score = inference.measured.gradient, 0, 0.0
     assert gradient is not None
     for fitted, resampled in zip(inference.fits, inference.resampler.resampled, strict=True):
-        assert fitted.estimate.cov is not None
+        assert fitted.estimate.cov is not None and resampled.score is not None
         size = fitted.criterion.theta_map.size
         direction = np.einsum("gij,gj->gi", fitted.estimate.cov, gradient[:, first : first + size])
         # The objective's gradient is minus the score.
-        score, first = score - xp.matmul(resampled.score, direction[:, :, None])[:, :, 0], first + size
+        score, first = score - np.matmul(resampled.score, direction[:, :, None])[:, :, 0], first + size
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        score = score - xp.mean(score, axis=1, keepdims=True)
-        score = score / xp.sqrt(xp.mean(score * score, axis=1, keepdims=True))
-        return np.nan_to_num(np.asarray(xp.mean(score * score * score, axis=1))) / 6
+        score = score - np.mean(score, axis=1, keepdims=True)
+        score = score / np.sqrt(np.mean(score * score, axis=1, keepdims=True))
+        return np.nan_to_num(np.mean(score * score * score, axis=1)) / 6

@@ -13,7 +13,7 @@ from jaxrel.intervals.replicates import Replicates
 from jaxrel.intervals.resampler import Resampler, cells_of
 from jaxrel.numerics.pytree import Array
 from jaxrel.quantities.target import Target
-from jaxrel.runtime.lanes import across, each, resident
+from jaxrel.runtime.lanes import across, each
 from jaxrel.runtime.lazy import lazy
 
 # Refits are right to about 1e-8 in `theta`; values this share of the spread apart are one value.
@@ -68,9 +68,7 @@ class Inference:
             estimates = [_repeated(fitted.estimate, moved.theta.shape[1]) for fitted in self.fits]
             estimates[index] = moved
             values.append(
-                np.asarray(
-                    measure_across(self.target, self.resampler.theta_maps, estimates, self.linked).value
-                )
+                measure_across(self.target, self.resampler.theta_maps, estimates, self.linked).value
             )
         return values
 
@@ -126,7 +124,7 @@ class ScoreInference(Inference):
         fitted = self.fits[0]
         nobody = np.full(fitted.groups, -1, np.int32)
         found = each(MeanScore(fitted.criterion, LeftOut(fitted.data)), np.arange(fitted.groups), nobody)
-        return Measured(self._sign * np.asarray(found.value), np.asarray(found.se))
+        return Measured(self._sign * found.value, found.se)
 
     @lazy
     def resampled(self) -> Measured:
@@ -135,7 +133,7 @@ class ScoreInference(Inference):
     @lazy
     def left_out(self) -> list[np.ndarray]:
         fitted = self.fits[0]
-        return [np.asarray(self._signed(LeftOut(fitted.data), cells_of(fitted).count.shape[1]).value)]
+        return [self._signed(LeftOut(fitted.data), cells_of(fitted).count.shape[1]).value]
 
     def natural(self, values: np.ndarray) -> np.ndarray:
         scores = np.clip(self._sign * np.nan_to_num(values), 0.0, 1.0)
@@ -145,9 +143,7 @@ class ScoreInference(Inference):
 
     def _quantity_at(self, scores: np.ndarray, groups: np.ndarray) -> Array:
         fitted = self.fits[0]
-        found = solve_near(
-            Refit(fitted.criterion, WithMeanScore(), fitted.start), groups, resident().asarray(scores)
-        )
+        found = solve_near(Refit(fitted.criterion, WithMeanScore(), fitted.start), groups, scores)
         return measure(self.target, self.resampler.theta_maps, [found], linked=False, groups=groups).value
 
 

@@ -1,9 +1,8 @@
-"""Resampled values [group, resample], and their reductions. Only these leave the device."""
+"""Resampled values [group, resample], and their reductions."""
 
 import numpy as np
 
 from jaxrel.numerics.pytree import Array
-from jaxrel.runtime.lanes import resident
 from jaxrel.runtime.lazy import lazy
 
 # (B + 1) p is meant to be whole where it is this near a whole number.
@@ -18,11 +17,11 @@ class Replicates:
 
     @lazy
     def ordered(self) -> Array:
-        return resident().sort(self.values, axis=1)
+        return np.sort(self.values, axis=1)
 
     @lazy
     def failed(self) -> np.ndarray:
-        return np.asarray(resident().count_nonzero(self.values != self.values, axis=1))
+        return np.count_nonzero(self.values != self.values, axis=1)
 
     @property
     def count(self) -> np.ndarray:
@@ -35,7 +34,7 @@ class Replicates:
         below = np.floor(position + _WHOLE).astype(int)
         weight = np.where(position - below < _WHOLE, 0.0, position - below)
         low, high = (
-            np.asarray(resident().take_along_axis(self.ordered, index, axis=1))
+            np.take_along_axis(self.ordered, index, axis=1)
             for index in (below, np.minimum(below + 1, count - 1))
         )
         with np.errstate(invalid="ignore"):
@@ -50,19 +49,18 @@ class Replicates:
 
     def share_below(self, level: np.ndarray, tie: np.ndarray) -> np.ndarray:
         """Values within `tie` of `level` count half."""
-        xp = resident()
-        below = xp.count_nonzero(self.values < (level - tie)[:, None], axis=1)
-        not_above = xp.count_nonzero(self.values <= (level + tie)[:, None], axis=1)
-        return np.asarray(below + not_above) / (2 * np.maximum(self.count, 1))
+        below = np.count_nonzero(self.values < (level - tie)[:, None], axis=1)
+        not_above = np.count_nonzero(self.values <= (level + tie)[:, None], axis=1)
+        return (below + not_above) / (2 * np.maximum(self.count, 1))
 
     @lazy
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation, not finite if any value is infinite."""
-        xp, values = resident(), self.values
+        values = self.values
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             if not self.failed.any():
-                return np.asarray(values.mean(axis=1)), np.asarray(values.std(axis=1, ddof=1))
+                return values.mean(axis=1), values.std(axis=1, ddof=1)
             known = values == values
-            mean = np.asarray(xp.where(known, values, 0.0).sum(axis=1)) / self.count
-            squares = xp.where(known, (values - mean[:, None]) ** 2, 0.0).sum(axis=1)
-            return mean, np.sqrt(np.asarray(squares) / (self.count - 1))
+            mean = np.where(known, values, 0.0).sum(axis=1) / self.count
+            squares = np.where(known, (values - mean[:, None]) ** 2, 0.0).sum(axis=1)
+            return mean, np.sqrt(squares / (self.count - 1))

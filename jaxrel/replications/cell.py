@@ -24,7 +24,7 @@ from jaxrel.intervals.resampler import bytes_per_resample, refuse_single_units
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics import streams
 from jaxrel.quantities.names import bind_all
-from jaxrel.runtime import memory
+from jaxrel.runtime import memory, workers
 from jaxrel.runtime.lanes import per_group
 from jaxrel.runtime.settings import computing
 from jaxrel.sample.known_plan import Replay
@@ -34,6 +34,8 @@ from jaxrel.truth.pair import SIDES, Pair
 
 # A block has at most this many replications, refits, and rows over all its refits.
 _MOST_REPLICATIONS, _MOST_REFITS, _MOST_ROWS = 2048, 1 << 19, 1 << 25
+# A GPU is given this many times the refits and rows, as far as the host's memory allows.
+_ON_A_GPU = 8
 # A first fit, and a resample of `calibrated`, cost about this many plain refits.
 _FIRST_FIT, _CALIBRATION = 64, 16
 # A refit of these costs several, since each tail is a quadrature. An unfinished block is lost at Ctrl-C.
@@ -147,12 +149,15 @@ class Cell:
         rows, resamples = sum(side.rows for side in self._sides), self.request.resamples
         refits = _FIRST_FIT * (1 + len(self._targets) * ("profile" in self._chosen))
         refits += rows * bool(self._chosen & {"jackknife", "bca"})
+        size = bytes_per_resample([side.criteria[self.estimators[0]].theta_map.size for side in self._sides])
         if self._chosen - set(WITHOUT_RESAMPLES):
             cost = max(_COSTS.get(side.model.family.name, 1) for side in self._sides)
             refits += cost * resamples * (_CALIBRATION if "calibrated" in self._chosen else 1)
-            sizes = [side.criteria[self.estimators[0]].theta_map.size for side in self._sides]
-            memory.require(resamples * bytes_per_resample(sizes), f"{resamples:,} resamples")
-        fitting = min(_MOST_REPLICATIONS, _MOST_REFITS // refits, _MOST_ROWS // (refits * rows))
+            memory.require(resamples * size, f"{resamples:,} resamples")
+        most = min(_MOST_REFITS, _MOST_ROWS // rows)
+        if not workers.on_cpu():
+            most = max(most, min(_ON_A_GPU * most, int(memory.limit() / (workers.threads() * size))))
+        fitting = min(_MOST_REPLICATIONS, most // refits)
         return 1 << (max(fitting, 1).bit_length() - 1)
 
     def definition(self) -> dict[str, Any]:

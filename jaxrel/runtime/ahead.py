@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrel.runtime import progress, workers
+from jaxrel.runtime import devices, progress, workers
 from jaxrel.runtime.settings import computing
 from jaxrel.runtime.stopping import Task
 
@@ -27,7 +27,7 @@ def prepare(work: Callable[..., Any], *arguments: Any) -> None:
         if len(_prepared) > _MOST_REMEMBERED:
             _prepared.clear()
         _prepared.add(key)
-        task = Task(partial(_quietly, workers.device(), work, arguments))
+        task = Task(partial(_quietly, devices.device(), work, arguments))
         threading.Thread(target=task.run, name="jaxrel", daemon=True).start()
 
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import jax
 
-from jaxrel.runtime import store
+from jaxrel.runtime import devices, memory, store
 from jaxrel.runtime.garbage import uncollected
 from jaxrel.runtime.identity import described, identify, identify_program
 from jaxrel.runtime.options import PASSES, Effort, options_for
 from jaxrel.runtime.stopping import interruptibly, raise_if_stopped
 from jaxrel.runtime.waiting import waiting
-from jaxrel.runtime.workers import cores, device
+from jaxrel.runtime.workers import cores
 
 # A study's kernel holds about 210 memory maps, and a process that runs out of them is aborted.
 _MAPS_PER_KERNEL = 400
@@ -68,16 +68,20 @@ class Kernel:
             # A user's function has no lasting name, so it is known by what it does.
             name = identify(*self._identity, shapes, jax.enable_x64.value) or identify_program(lowered())
         if disk is None or name is None:
-            code = _compile(lowered(), self._effort)
-            return code, code(*leaves)
+            return self._tried(_compile(lowered(), self._effort), leaves)
         name = f"{self._effort.value} {name}"
         if (code := disk.load(name)) is not None:
             # Some damage shows only when the code is run.
             with suppress(jax.errors.JaxRuntimeError):
-                return code, jax.block_until_ready(code(*leaves))
+                return jax.block_until_ready(self._tried(code, leaves))
             disk.drop(name)
         code = _compile(lowered(), self._effort)
         disk.keep(name, code)
+        return self._tried(code, leaves)
+
+    def _tried(self, code: Any, leaves: tuple[Any, ...]) -> tuple[Any, Any]:
+        if devices.is_gpu(self._device):
+            memory.require_on(self._device, code)
         return code, code(*leaves)
 
 
@@ -90,7 +94,7 @@ def kernel_for(
     """`function(*settings, *arguments)` for these shapes and this thread's device, and the leaves to pass."""
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-    return _kernel(function, settings, structure, shapes, device(), effort), leaves
+    return _kernel(function, settings, structure, shapes, devices.device(), effort), leaves
 
 
 def call(
@@ -104,7 +108,7 @@ def call(
 
 
 def _compile(lowered: Any, effort: Effort) -> Any:
-    options = options_for(effort) if device().platform == "cpu" else {}
+    options = options_for(effort) if devices.device().platform == "cpu" else {}
     try:
         return interruptibly(lowered.compile, options)
     except jax.errors.JaxRuntimeError:

@@ -1,5 +1,6 @@
 """Which of JAX's devices jaxrel computes on."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,9 +13,44 @@ from jaxrel.runtime.forks import jax_has_started, note_start, raise_if_forked
 # CUDA and ROCm both call themselves "gpu". Others, such as Metal and TPUs, have no float64 in hardware.
 _WITH_FLOAT64 = ("cpu", "gpu")
 
+_thread = threading.local()
+
 
 def devices() -> list[Any]:
     """Those that `jax.default_device` names, or else all. The CPU stands in for any without float64."""
+    return getattr(_thread, "gpus", None) or _defaults()
+
+
+def device() -> Any:
+    """The device on which the calling thread computes just now."""
+    return _defaults()[0]
+
+
+def gpus() -> list[Any]:
+    return [each for each in devices() if is_gpu(each)]
+
+
+def is_gpu(device: Any) -> bool:
+    return device.platform == "gpu"
+
+
+@contextmanager
+def beside_gpus() -> Iterator[None]:
+    """Moves this thread from its GPUs to the CPU, if JAX has one. `devices` still gives the GPUs."""
+    before, own = getattr(_thread, "gpus", None), _defaults()
+    try:
+        home = _local("cpu")[0]
+    except DataError:
+        home = own[0]
+    _thread.gpus = before or own
+    try:
+        with jax.default_device(home):
+            yield
+    finally:
+        _thread.gpus = before
+
+
+def _defaults() -> list[Any]:
     raise_if_forked()
     chosen = jax.default_device.value
     found = _local(chosen) if chosen is None or isinstance(chosen, str) else [chosen]
@@ -26,11 +62,6 @@ def devices() -> list[Any]:
         raise DataError(
             f"jaxrel needs float64, which the {found[0].platform} platform lacks. Set JAX_PLATFORMS=cpu."
         ) from None
-
-
-def device() -> Any:
-    """The device on which the calling thread computes."""
-    return devices()[0]
 
 
 @contextmanager

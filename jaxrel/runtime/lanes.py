@@ -2,32 +2,37 @@
 
 A job is a pytree whose leaves have a leading axis of groups: one for an analysis, or one for each
 replication of a study. A lane belongs to a group, and has inputs of its own, such as a resample's number.
+Results are NumPy arrays, wherever the job has run.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.runtime import compiled, workers
+from jaxrel.runtime.gpus import LEAST_ELEMENTS, gpus_for, turn_on
 from jaxrel.runtime.options import Effort
 from jaxrel.runtime.settings import computing
 
 Array = Any
 
-# Elements in one array of a chunk: a CPU wants them in its cache, and a GPU wants to be full.
-CHUNK_ELEMENTS = {"cpu": 1 << 13, "gpu": 1 << 22}
-WIDEST_CHUNK = {"cpu": 256, "gpu": 2048}
+# Elements in one array of a chunk, and its lanes: a CPU wants them in its cache.
+CHUNK_ELEMENTS, WIDEST_CHUNK = 1 << 13, 256
 # Chunks in one call: enough to make Python's share small.
-CHUNKS_PER_CALL = {"cpu": 64, "gpu": 16}
+CHUNKS_PER_CALL = 64
 _ELEMENTS_PER_CALL = 1 << 24
 # Small work would leave most of that room empty, and even empty room is filled and copied.
 _CHUNKS_IF_MODEST = 8
 # Up to this many lanes and elements, a call takes far less time than optimising its code would.
 _FEW_LANES, SMALL_WIDTH = 4, 2048
+# A call to a GPU has at most this many chunks and lanes. All its room is read back, used or not.
+_GPU_CHUNKS, _GPU_LANES = 16, 1 << 20
+# Jobs of several groups are padded to this many, while they are narrow, so that they share a kernel.
+_CPU_GROUPS, _GPU_GROUPS = 256, 4096
 
 
 class Job(Protocol):
@@ -38,9 +43,12 @@ class Job(Protocol):
     def __call__(self, lane: Any, solver: Any, /) -> Any: ...
 
 
-def resident() -> Any:
-    """The array module that holds lanes' results: on a GPU they stay on the device."""
-    return np if workers.on_cpu() else jnp
+class _Layout(NamedTuple):
+    # The lanes of a chunk, and the chunks of a call.
+    chunk: int
+    room: int
+    # With none, the job runs on the CPU.
+    gpus: Sequence[Any] = ()
 
 
 def per_group(tree: Any, groups: int) -> Any:
@@ -56,22 +64,22 @@ def effort_for(groups: int, elements: int) -> Effort:
     """For a job with no solver, which works on so many elements in each group."""
     if groups > 1 or elements > _ELEMENTS_PER_CALL:
         return Effort.FULL
-    return Effort.LEAST if elements <= 8 * CHUNK_ELEMENTS["cpu"] else Effort.MODEST
+    return Effort.LEAST if elements <= 8 * CHUNK_ELEMENTS else Effort.MODEST
 
 
 def across(
     job: Job, lanes: Any, solver: Any = None, widest: int | None = None, effort: Effort | None = None
 ) -> Any:
-    """For inputs [group, lane, ...]. A chunk holds lanes of one group, which share its data."""
+    """For inputs [group, lane, ...]. A chunk holds lanes of one group, which share its data, or of many."""
     groups, count = jax.tree.leaves(lanes)[0].shape[:2]
-    chunk = _chunk(job, widest)
-    if 4 * count <= chunk and groups > 1:
+    chunk, _, gpus = layout = _layout(job, groups * count, widest)
+    if (count < chunk if gpus else 4 * count <= chunk) and groups > 1:
         flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), lanes)
         results = each(job, np.repeat(np.arange(groups), count), flat, solver, widest, effort)
         return jax.tree.map(lambda x: x.reshape(groups, count, *x.shape[1:]), results)
     chunks = -(-count // chunk)
     chunked = jax.tree.map(lambda x: _padded(x, chunks * chunk, 1).reshape(-1, chunk, *x.shape[2:]), lanes)
-    results = _run(job, np.repeat(np.arange(groups), chunks), chunked, solver, effort)
+    results = _run(job, np.repeat(np.arange(groups), chunks), chunked, solver, layout, effort)
     return jax.tree.map(lambda x: x.reshape(groups, chunks * chunk, *x.shape[2:])[:, :count], results)
 
 
@@ -82,28 +90,40 @@ def each(
     solver: Any = None,
     widest: int | None = None,
     effort: Effort | None = None,
+    among: int = 0,
 ) -> Any:
-    """For inputs [lane, ...], each lane in the group that `groups` gives."""
-    chunk = _chunk(job, widest)
+    """For inputs [lane, ...], each lane in the group that `groups` gives.
+
+    Lanes that are left from `among` others run where those did, so that their number chooses no kernel.
+    """
+    chunk, _, _ = layout = _layout(job, max(len(groups), among), widest)
     chunks = -(-len(groups) // chunk)
     group, chunked = jax.tree.map(
         lambda x: _padded(x, chunks * chunk, 0).reshape(chunks, chunk, *x.shape[1:]), (groups, lanes)
     )
-    results = _run(job, group[:, 0] if _groups(job) == 1 else group, chunked, solver, effort)
+    results = _run(job, group[:, 0] if _groups(job) == 1 else group, chunked, solver, layout, effort)
     return jax.tree.map(lambda x: x.reshape(chunks * chunk, *x.shape[2:])[: len(groups)], results)
-
-
-def _platform() -> str:
-    return "cpu" if workers.on_cpu() else "gpu"
 
 
 def _groups(job: Job) -> int:
     return jax.tree.leaves(job)[0].shape[0]
 
 
-def _chunk(job: Job, widest: int | None) -> int:
-    fitting = max(1, CHUNK_ELEMENTS[_platform()] // job.width)
-    return min(1 << (fitting.bit_length() - 1), widest or WIDEST_CHUNK[_platform()])
+def _layout(job: Job, lanes: int, widest: int | None) -> _Layout:
+    """Work goes to a GPU if it can fill a chunk there."""
+    if gpus := gpus_for(min(lanes, widest or lanes) * job.width):
+        chunk = _power_above(-(-LEAST_ELEMENTS // job.width))
+        return _Layout(chunk, 1 if widest else min(_GPU_LANES // chunk, _GPU_CHUNKS), gpus)
+    chunk = min(_power_below(CHUNK_ELEMENTS // job.width), widest or WIDEST_CHUNK)
+    return _Layout(chunk, _power_below(min(_ELEMENTS_PER_CALL // (16 * chunk * job.width), CHUNKS_PER_CALL)))
+
+
+def _power_below(number: int) -> int:
+    return 1 << (max(number, 1).bit_length() - 1)
+
+
+def _power_above(number: int) -> int:
+    return 1 << (number - 1).bit_length()
 
 
 def _padded(x: Array, size: int, axis: int) -> Array:
@@ -111,44 +131,43 @@ def _padded(x: Array, size: int, axis: int) -> Array:
     missing = size - x.shape[axis]
     if missing == 0:
         return x
-    xp = np if isinstance(x, np.ndarray) else jnp
-    return xp.concatenate([x, xp.repeat(x[(slice(None),) * axis + (slice(-1, None),)], missing, axis)], axis)
+    return np.concatenate([x, np.repeat(x[(slice(None),) * axis + (slice(-1, None),)], missing, axis)], axis)
 
 
-def _run(job: Job, groups: np.ndarray, lanes: Any, solver: Any, effort: Effort | None) -> Any:
+def _run(
+    job: Job, groups: np.ndarray, lanes: Any, solver: Any, layout: _Layout, effort: Effort | None
+) -> Any:
     """Every call has the same shapes, and is told how many of its chunks are real: nothing recompiles."""
-    chunks = len(groups)
-    chunk = groups.shape[1] if lanes is None and groups.ndim > 1 else _lanes_in_chunk(lanes)
-    room = min(max(_ELEMENTS_PER_CALL // (16 * chunk * job.width), 1), CHUNKS_PER_CALL[_platform()])
-    room = 1 << (room.bit_length() - 1)
-    if effort not in (None, Effort.FULL):
-        room = min(room, _CHUNKS_IF_MODEST)
-    if (count := _groups(job)) > 1:
-        size = 1 << (max(count, min(256, (1 << 17) // job.width)) - 1).bit_length()
-        job = jax.tree.map(lambda x: _padded(x, size, 0), job)
-    job = jax.tree.map(np.ascontiguousarray, job)
-    xp, home = resident(), workers.device()
-    # A few quick chunks are not worth a second thread.
-    worth_sharing = chunks * chunk * job.width >= 4 * CHUNK_ELEMENTS[_platform()]
-    stride = min(room, -(-chunks // workers.lanes_open())) if worth_sharing else room
-    small = job.width <= SMALL_WIDTH and count == 1 and (chunk == 1 or chunks * chunk <= _FEW_LANES)
-    effort = effort or (Effort.LEAST if small else Effort.FULL)
+    chunks, count, (chunk, room, gpus) = len(groups), _groups(job), layout
+    if gpus:
+        effort, usual, sharers = Effort.FULL, min(_GPU_GROUPS, LEAST_ELEMENTS // job.width), len(gpus)
+    else:
+        if effort not in (None, Effort.FULL):
+            room = min(room, _CHUNKS_IF_MODEST)
+        small = job.width <= SMALL_WIDTH and count == 1 and (chunk == 1 or chunks * chunk <= _FEW_LANES)
+        effort = effort or (Effort.LEAST if small else Effort.FULL)
+        usual = min(_CPU_GROUPS, (1 << 17) // job.width)
+        # A few quick chunks are not worth a second thread.
+        sharers = workers.lanes_open() if chunks * chunk * job.width >= 4 * CHUNK_ELEMENTS else 1
+    size, stride = 1 if count == 1 else _power_above(max(count, usual)), min(room, -(-chunks // sharers))
+    job = jax.tree.map(lambda x: np.ascontiguousarray(_padded(np.asarray(x), size, 0)), job)
 
     def run(first: int) -> Any:
         real = min(stride, chunks - first)
         inputs = jax.tree.map(lambda x: _padded(x[first : first + real], room, 0), (groups, lanes))
-        if xp is np:
-            results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real), effort=effort)
-            return jax.tree.map(lambda x: np.asarray(x)[:real], results)
-        inputs = jax.device_put(inputs, workers.device())
-        results = compiled.call(kernel, (solver,), job, *inputs, np.int64(real))
-        return jax.tree.map(lambda x: jax.device_put(x[:real], home), results)
+        call = partial(compiled.call, kernel, (solver,), job, *inputs, np.int64(real), effort=effort)
+        if gpus:
+            with turn_on(gpus[first // stride % len(gpus)]):
+                results = jax.device_get(call())
+        else:
+            results = call()
+        return jax.tree.map(lambda x: np.asarray(x)[:real], results)
 
     with computing():
         if chunks <= stride:
             return run(0)
         pieces = list(workers.spread(run, range(0, chunks, stride)))
-        return jax.tree.map(lambda *each: xp.concatenate(each), *pieces)
+        return jax.tree.map(lambda *each: np.concatenate(each), *pieces)
 
 
 def _lanes_in_chunk(lanes: Any) -> int:

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 
 import jax
 
-from jaxrel.runtime.devices import device
+from jaxrel.runtime import devices
 from jaxrel.runtime.forks import raise_if_forked
 from jaxrel.runtime.stopping import raise_if_stopped
 
@@ -44,15 +44,18 @@ def arithmetic() -> Iterator[None]:
 def computing() -> Iterator[None]:
     """Float64 and the rest, in this thread alone. Host code enters this before it uses JAX.
 
+    It computes on the CPU: only large work is sent to a GPU, call by call.
     It raises where JAX cannot work, and where the work has been stopped.
     """
     raise_if_stopped()
-    own, chosen = device(), jax.default_device.value or jax.default_backend()
+    own, chosen = devices.device(), jax.default_device.value or jax.default_backend()
     with ExitStack() as stack:
         _enter(stack, _ARITHMETIC + _HOST)
         if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             stack.enter_context(jax.disable_jit(False))
-        if own.platform == "cpu" != getattr(chosen, "platform", chosen):
+        if devices.is_gpu(own):
+            stack.enter_context(devices.beside_gpus())
+        elif own.platform == "cpu" != getattr(chosen, "platform", chosen):
             stack.enter_context(jax.default_device("cpu"))
         yield
 

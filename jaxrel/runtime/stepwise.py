@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from jaxrel.runtime import compiled
+from jaxrel.runtime.gpus import gpus_for, turn_on
 from jaxrel.runtime.lanes import CHUNK_ELEMENTS, SMALL_WIDTH, WIDEST_CHUNK, Job, first_chunks, take
 from jaxrel.runtime.options import Effort
 from jaxrel.runtime.settings import computing
@@ -66,11 +67,17 @@ def one_by_one(make: Maker, fixed: tuple, width: int) -> Callable[[Array], Any]:
     fixed = jax.tree.map(np.asarray, fixed)
     bound: list[Any] = []
 
-    def call(x: Array) -> Any:
+    def here(x: Array) -> Any:
         if not bound:
             kernel, leaves = compiled.kernel_for(_alone, (make,), (fixed, x), effort)
             bound.extend([kernel, *jax.device_put(leaves[:-1])])
         return bound[0](*bound[1:], x)
+
+    def on_gpu(x: Array) -> Any:
+        with turn_on(gpus[0]):
+            return jax.device_get(here(x))
+
+    call = on_gpu if (gpus := gpus_for(width)) else here
 
     def lanes(x: Array) -> Any:
         if x.ndim == 1:
@@ -86,7 +93,7 @@ def side_by_side(make: Maker, fixed: tuple, width: int, own: Any = None) -> Call
     """For many lanes. `own` is a last argument of `make`, [lane, piece, `width`, ...], with at most `ROOM`
     elements. A lane's result is the sum over its pieces, so one kernel serves any number of them.
     """
-    chunk = max(1, min(CHUNK_ELEMENTS["cpu"] // width, WIDEST_CHUNK["cpu"]))
+    chunk = max(1, min(CHUNK_ELEMENTS // width, WIDEST_CHUNK))
     pieces = 1 if own is None else jax.tree.leaves(own)[0].shape[1]
     held = jax.device_put((jax.tree.map(np.asarray, fixed), jax.tree.map(_in_room, own)))
     room = _CHUNKS_PER_CALL * chunk

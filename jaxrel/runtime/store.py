@@ -20,8 +20,8 @@ import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from jaxrel.output.atomic import write_atomically
+from jaxrel.runtime.devices import device
 from jaxrel.runtime.sources import source_digest
-from jaxrel.runtime.workers import device
 
 MOST_BYTES = 256 << 20
 # Listing the folder takes a while, so it is trimmed each time that this part of it has been written.
@@ -83,7 +83,8 @@ class DiskStore:
         if self._setting is None:
             raise PermissionError(self.folder)
         on = device()
-        chip = on.id, on.device_kind, on.client.platform_version
+        # A GPU's platform version is that of CUDA or ROCm. An entry names its device, so each has its own.
+        chip = on.id, on.device_kind, on.client.platform_version, getattr(on, "compute_capability", None)
         context = [getattr(jax.config, name, None) for name in _SETTINGS]
         key = sha256(f"{self._setting}\n{chip}\n{context}\n{description}".encode()).hexdigest()
         return self.folder / f"{key}{_SUFFIX}"

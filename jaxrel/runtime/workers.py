@@ -11,7 +11,9 @@ from typing import Any, TypeVar
 import jax
 
 from jaxrel.runtime import cgroups
-from jaxrel.runtime.devices import device, devices
+from jaxrel.runtime.devices import devices, gpus
+from jaxrel.runtime.gpus import gpus_for
+from jaxrel.runtime.memory import CALLS_PER_GPU
 from jaxrel.runtime.settings import computing
 from jaxrel.runtime.stopping import Task, first_done
 
@@ -32,18 +34,18 @@ def cores() -> int:
 
 
 def threads() -> int:
-    """One for each core, since XLA runs a small kernel on one; two for each GPU, to keep it fed."""
-    used = devices()
-    return max(cores(), len(used)) if used[0].platform == "cpu" else 2 * len(used)
+    """One for each core, since XLA runs a small kernel on one, and enough to keep every device fed."""
+    return max(cores(), len(devices()), CALLS_PER_GPU * len(gpus()))
 
 
-def on_cpu() -> bool:
-    return device().platform == "cpu"
+def on_cpu(elements: float = math.inf) -> bool:
+    """Whether work on so many elements stays on the CPU."""
+    return not gpus_for(elements)
 
 
 def describe_workers() -> dict[str, Any]:
     names = [f"{each} ({each.device_kind})" for each in devices()]
-    return {"platform": device().platform, "devices": names, "cores": cores(), "threads": threads()}
+    return {"platform": devices()[0].platform, "devices": names, "cores": cores(), "threads": threads()}
 
 
 def lanes_open() -> int:

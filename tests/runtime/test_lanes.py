@@ -9,7 +9,8 @@ from pytest import approx
 
 import jaxrel as jr
 from jaxrel.fitting import matching, passes
-from jaxrel.runtime import compiled, lanes, workers
+from jaxrel.intervals.profile import Profile
+from jaxrel.runtime import compiled, lanes
 
 METHODS = ["wald", "profile", "calibrated", "percentile", "bca", "student", "normal", "jackknife"]
 
@@ -25,7 +26,7 @@ def limits(fit, methods=METHODS, **options):
 def test_another_chunk_size_gives_the_same_resamples(monkeypatch):
     fit = exponential_fit(20)
     usual = fit.bootstrap(700).params
-    monkeypatch.setitem(lanes.WIDEST_CHUNK, "cpu", 8)
+    monkeypatch.setattr(lanes, "WIDEST_CHUNK", 8)
     assert fit.bootstrap(700).params.to_numpy() == approx(usual.to_numpy(), rel=1e-12)
     assert fit.bootstrap(50).params.to_numpy() == approx(usual[:50].to_numpy(), rel=1e-12)
 
@@ -49,16 +50,6 @@ def test_the_fast_paths_equal_the_closed_form(plan, monkeypatch):
     assert plan.n / fast == approx(np.round(plan.n / fast), rel=1e-7)
 
 
-def test_the_gpu_path_keeps_resamples_in_jax_and_agrees(monkeypatch):
-    fit = exponential_fit(20)
-    usual = limits(fit)
-    monkeypatch.setattr(workers, "on_cpu", lambda: False)
-    for table in (lanes.CHUNK_ELEMENTS, lanes.WIDEST_CHUNK, lanes.CHUNKS_PER_CALL):
-        monkeypatch.setitem(table, "gpu", table["cpu"])
-    assert limits(fit) == approx(usual, rel=1e-9)
-    assert lanes.resident() is jax.numpy
-
-
 def test_every_kind_of_kernel_lowers_for_cuda(monkeypatch):
     calls, kernel_for = {}, compiled.kernel_for
 
@@ -70,6 +61,7 @@ def test_every_kind_of_kernel_lowers_for_cuda(monkeypatch):
 
     monkeypatch.setattr(compiled, "kernel_for", record)
     monkeypatch.setattr(passes, "_on_host", lambda *_: False)
+    monkeypatch.setattr(Profile, "_regular", False)
     fit = exponential_fit(20)
     limits(fit)
     limits(fit, ["percentile"], resampling="cases")
