@@ -1,4 +1,6 @@
-"""Profile and calibrated intervals beside the usual ones, on each paper's smallest design and on B10 life."""
+"""Intervals from the likelihood beside the usual ones, on each paper's smallest design and on B10 life."""
+
+import numpy as np
 
 import jaxrel as jr
 from experiments.baklizi_al_nasser import study as baklizi_al_nasser
@@ -6,25 +8,31 @@ from experiments.erbayram_akdogan import study as erbayram_akdogan
 from experiments.kamal import study as kamal
 from experiments.lee_cho import study as lee_cho
 from experiments.runner import Cell
+from jaxrel.sample.known_plan import Replay
 
-METHODS = ["wald", "percentile", "bca", "student", "profile", "calibrated"]
-SETTINGS = {
-    "estimators": ["ml"],
-    "level": 0.95,
-    "resampling": "parametric",
-    "resamples": 399,
-    "replications": 5000,
+USUAL = ["wald", "percentile", "bca", "student", "profile"]
+METHODS = [*USUAL, "modified", "calibrated"]
+SETTINGS = {"estimators": ["ml"], "level": 0.95, "resampling": "parametric", "resamples": 399}
+REPLICATIONS = 10_000
+
+WEIBULL = jr.Model("weibull", shape=2, scale=1000)
+FIELD = jr.plans.Field(1000 * np.linspace(0.05, 0.45, 120))
+
+
+def weibull(plan: object) -> Cell:
+    return {"truth": WEIBULL, "plan": plan, "quantity": {"B10": jr.quantile(0.1)}}
+
+
+# The plan is stated in all but the field design: a replay of field data hides it from the intervals.
+CENSORED_BY_TIME = {
+    "weibull-type-1": weibull(jr.plans.TypeI(20, 1000 * np.sqrt(-np.log(0.7)))),
+    "weibull-field": weibull(Replay(jr.simulate(WEIBULL, FIELD), WEIBULL.family, None, FIELD))
+    | {"resampling": "weights"},
 }
-
-
-def weibull(failures: int) -> Cell:
-    truth = jr.Model("weibull", shape=2, scale=1000)
-    return {"truth": truth, "plan": jr.plans.TypeII(20, failures), "quantity": {"B10": jr.quantile(0.1)}}
-
-
 DESIGNS = {
-    "weibull-10": weibull(10),
-    "weibull-5": weibull(5),
+    "weibull-10": weibull(jr.plans.TypeII(20, 10)),
+    "weibull-5": weibull(jr.plans.TypeII(20, 5)),
+    **CENSORED_BY_TIME,
     "normal-pair": lee_cho.cell(n=10, reliability=0.9),
     "lomax-test": kamal.cell(setting=1, scheme=2, n=20, failures=10),
     "gamma-grouped": baklizi_al_nasser.cell(inspections=2, n=20, shape=0.4, censored=0.6),
@@ -33,10 +41,17 @@ DESIGNS = {
 }
 
 
-def cells(design: str) -> list[Cell]:
-    """Every method on the link scale, and the textbook estimate ± 1.96 errors, on the same samples."""
-    return [
-        DESIGNS[design]
-        | {"labels": {"design": design, "scale": scale}, "scale": scale, "methods": methods, "stream": 0}
-        for scale, methods in [("link", METHODS), ("natural", ["wald"])]
-    ]
+def cell(design: str, methods: list[str], replications: int = REPLICATIONS, scale: str = "link") -> Cell:
+    """All cells of a design see the same samples."""
+    own = {"scale": scale, "methods": methods, "replications": replications, "stream": 0}
+    return DESIGNS[design] | {"labels": {"design": design, "scale": scale}} | own
+
+
+def studies(design: str) -> dict[str, list[Cell]]:
+    """The methods that refit with the textbook estimate ± 1.96 errors, and `modified`, which is far cheaper."""
+    count = REPLICATIONS if design in CENSORED_BY_TIME else REPLICATIONS // 2
+    methods = USUAL if design == "weibull-field" else [*USUAL, "calibrated"]
+    return {
+        design: [cell(design, methods, count), cell(design, ["wald"], count, "natural")],
+        f"{design}-modified": [cell(design, ["modified"])],
+    }

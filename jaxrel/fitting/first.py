@@ -81,6 +81,8 @@ class Simulator:
     schedule: Callable[[], Schedule]
     # For a plan that is only estimated: what was assumed.
     assumption: Callable[[], str] | None = None
+    # And the schedule of a test that withdraws units at failures, if the sample looks like one.
+    ended_by_failures: Callable[[], Schedule | None] = lambda: None
 
     @property
     def known(self) -> bool:

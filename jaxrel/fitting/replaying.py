@@ -7,7 +7,7 @@ from jaxrel.families.family import Family
 from jaxrel.fitting.first import Simulator
 from jaxrel.model.formula import Formula
 from jaxrel.runtime.lazy import lazy
-from jaxrel.sample.known_plan import Replay, estimated_plan
+from jaxrel.sample.known_plan import Replay, estimated_plan, withdrawals_at_failures
 from jaxrel.sample.sample import Sample
 
 
@@ -16,7 +16,9 @@ def simulator_for(
 ) -> Simulator:
     """Without a plan, it replays the censoring that the data suggest."""
     replayer = _Replayer(sample, family, formula, plan)
-    return Simulator(replayer.schedule, replayer.assumption if plan is None else None)
+    return Simulator(
+        replayer.schedule, replayer.assumption if plan is None else None, replayer.ended_by_failures
+    )
 
 
 @dataclass(eq=False)
@@ -32,6 +34,10 @@ class _Replayer:
     def assumption(self) -> str:
         assert isinstance(self._replay.plan, plans.Field)
         return self._replay.plan.description
+
+    def ended_by_failures(self) -> plans.Schedule | None:
+        plan = withdrawals_at_failures(self.sample, self.family, self.formula)
+        return plan and Replay(self.sample, self.family, self.formula, plan).schedule()
 
     def __reduce__(self) -> tuple[type, tuple]:
         """A schedule can hold JAX arrays, which would be unpickled as float32."""

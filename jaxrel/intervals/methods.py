@@ -13,6 +13,7 @@ from jaxrel.intervals.flatness import is_fixed, is_flat
 from jaxrel.intervals.inference import Inference, inference_for
 from jaxrel.intervals.jackknife import jackknife
 from jaxrel.intervals.limits import Limits, Method, note
+from jaxrel.intervals.modified import modified
 from jaxrel.intervals.percentile import basic, percentile
 from jaxrel.intervals.profile import profile
 from jaxrel.intervals.request import Request
@@ -26,6 +27,7 @@ from jaxrel.runtime.settings import computing
 METHODS: dict[str, Method] = {
     "wald": wald,
     "profile": profile,
+    "modified": modified,
     "calibrated": calibrated,
     "percentile": percentile,
     "bc": bc,
@@ -38,8 +40,8 @@ METHODS: dict[str, Method] = {
     "jackknife": jackknife,
 }
 # These need a likelihood, and are the same on any scale.
-BY_LIKELIHOOD = ("profile", "calibrated")
-WITHOUT_RESAMPLES = ("wald", "profile", "jackknife")
+BY_LIKELIHOOD = ("profile", "modified", "calibrated")
+WITHOUT_RESAMPLES = ("wald", "profile", "modified", "jackknife")
 _ON_ANY_SCALE = (*BY_LIKELIHOOD, "percentile", "bc", "bca")
 # A chance this near to 0 or 1 is all but certain.
 _CERTAIN = 1e-9

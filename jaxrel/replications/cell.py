@@ -38,6 +38,8 @@ _MOST_REPLICATIONS, _MOST_REFITS, _MOST_ROWS = 2048, 1 << 19, 1 << 25
 _ON_A_GPU = 8
 # A first fit, and a resample of `calibrated`, cost about this many plain refits.
 _FIRST_FIT, _CALIBRATION = 64, 16
+# And a `modified` interval this many.
+_MODIFICATION = 2048
 # A refit of these costs several, since each tail is a quadrature. An unfinished block is lost at Ctrl-C.
 _COSTS = {"gamma": 8, "generalized-gamma": 8}
 _SAMPLES, _RESAMPLES = 0, 1
@@ -148,6 +150,7 @@ class Cell:
     def _block(self) -> int:
         rows, resamples = sum(side.rows for side in self._sides), self.request.resamples
         refits = _FIRST_FIT * (1 + len(self._targets) * ("profile" in self._chosen))
+        refits += _MODIFICATION * ("modified" in self._chosen)
         refits += rows * bool(self._chosen & {"jackknife", "bca"})
         size = bytes_per_resample([side.criteria[self.estimators[0]].theta_map.size for side in self._sides])
         if self._chosen - set(WITHOUT_RESAMPLES):

@@ -104,6 +104,36 @@ def estimated_plan(sample: Sample, family: Family, formula: Formula | None) -> R
     return Replay(sample, family, formula, plans.Field.estimate(lower, sample.upper, sample.count, entry))
 
 
+def withdrawals_at_failures(sample: Sample, family: Family, formula: Formula | None) -> plans.Plan | None:
+    """The type-II or progressive plan of a sample whose suspensions all fall at failures, by level if so."""
+    late = (
+        sample.entry is not None and (sample.entry > (0 if family.support == "positive" else -np.inf)).any()
+    )
+    if late or family.discrete or sample.rank is not None:
+        return None
+    sample = sample.take(sample.count > 0)
+    if not ((sample.lower == sample.upper) | (sample.upper == np.inf)).all():
+        return None
+    whole = _withdrawals(sample)
+    if whole is None or formula is None or not formula.variables:
+        return whole
+    columns, level = _levels(sample, formula.variables)
+    if not np.isin(level, level[sample.lower == sample.upper]).all():
+        return whole
+    each = [_withdrawals(sample.take(level == i)) for i in range(level.max() + 1)]
+    return plans.Levels(columns, each=each) if all(each) else whole
+
+
+def _withdrawals(sample: Sample) -> plans.Progressive | None:
+    failed, count = sample.lower == sample.upper, sample.count.astype(int)
+    if not np.isin(sample.lower[~failed], sample.lower[failed]).all():
+        return None
+    times = np.sort(np.repeat(sample.lower[failed], count[failed]))
+    leaving = count * np.where(failed, 0 if sample.removed is None else sample.removed, 1)
+    removed = np.bincount(np.searchsorted(times, sample.lower, side="right") - 1, leaving, len(times))
+    return plans.Progressive(removed.astype(int).tolist())
+
+
 def _unit_ranks(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     assert sample.rank is not None and sample.set_size is not None
     count = sample.count.astype(int)
