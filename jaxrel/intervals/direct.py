@@ -19,6 +19,8 @@ _STEPS = 12
 _ARRIVED = 1e-6
 # A longer step could leap to another branch of the likelihood.
 _LONGEST = 1.0
+# Far out, the profile bends down by more than the usual stiffness makes up for.
+_STIFFER = 30.0
 
 
 def direct_limits(
@@ -37,16 +39,21 @@ def direct_limits(
             variance = (normal * across).sum(0)
             # The Lagrangian's Hessian, with stiffness across the surface that leaves the solution as it is.
             curvature = hessian + (outer(normal, normal) - bend * (gradient * across).sum(0)) / variance
-            along, back = descent(-normal, curvature, np.inf), descent(gradient, curvature, np.inf)
+            if not (along := descent(-normal, curvature, np.inf)).newton[~np.isnan(value)].all():
+                curvature = curvature + ~along.newton * _STIFFER * outer(normal, normal) / variance
+                along = descent(-normal, curvature, np.inf)
+            back = descent(gradient, curvature, np.inf)
             # The step is `back` plus so much of `along` that the objective's quadratic model meets its goal.
             pulled, slope = applied(hessian, along.step), gradient + applied(hessian, back.step)
             a, b = (along.step * pulled).sum(0), (along.step * slope).sum(0)
             excess = value - least - goal**2 / 2 + ((gradient + slope) * back.step).sum(0) / 2
-            multiplier = (-b - np.sign(goal) * np.sqrt(b * b - 2 * a * excess)) / a
+            # After a step too far, the model may not come down to the goal: its lowest point is next.
+            reach = b * b - 2 * a * excess
+            multiplier = (-b - np.sign(goal) * np.sqrt(np.maximum(reach, 0))) / a
             step = back.step + multiplier * along.step
             # Only a minimum along the surface, on the goal's side of the estimate, is a limit.
-            sound, length = along.newton & (multiplier * goal < 0), length_of(step)
-            done = sound & (length < _ARRIVED)
+            sound, length = along.newton, length_of(step)
+            done = sound & (length < _ARRIVED) & (multiplier * goal < 0) & (reach > 0)
             level[done], fits[:, done] = (reached + (normal * step).sum(0))[done], (theta + step)[:, done]
             theta = np.where(sound & ~done, theta + step * np.minimum(1, _LONGEST / length), np.nan)
             if np.isnan(theta[0]).all():
