@@ -48,7 +48,7 @@ def cell(design: str, methods: list[str], replications: int = REPLICATIONS, scal
 
 
 def studies(design: str) -> dict[str, list[Cell]]:
-    """The methods that refit with the textbook estimate ± 1.96 errors, and `modified`, which is far cheaper."""
+    """By name. The natural scale gives the textbook estimate ± 1.96 errors."""
     count = REPLICATIONS if design in CENSORED_BY_TIME else REPLICATIONS // 2
     methods = USUAL if design == "weibull-field" else [*USUAL, "calibrated"]
     return {

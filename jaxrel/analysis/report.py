@@ -239,6 +239,6 @@ def _notes(rows: Sequence[Row], doubt: str) -> list[str]:
     ]
     if doubt and not rows:
         notes.append(doubt.replace("this interval", "an interval"))
-    elif doubt and any(row["method"] != "calibrated" for row in rows):
+    elif doubt and any(f'"{row["method"]}"' not in doubt for row in rows):
         notes.append(doubt if len(rows) == 1 else doubt.replace("this interval", "an interval"))
     return [f"Note: {note}" for note in (*failed, *notes)]

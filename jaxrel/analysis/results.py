@@ -66,7 +66,7 @@ def estimates(fits: Sequence[FittedSample], target: Target) -> Any:
 def intervals(
     fits: Sequence[FittedSample], targets: Sequence[Target], methods: Any, request: Request, doubt: str = ""
 ) -> list[Interval]:
-    """`doubt` is a note for every interval but a calibrated one."""
+    """`doubt` is a note for every interval but those of the methods that it names."""
     if not (methods := as_names(methods)):
         raise DataError("Name at least one interval method.")
     estimators = [fitted.criterion.estimator for fitted in fits]
@@ -99,7 +99,7 @@ def _interval(target: Target, estimate: float, answer: Answer, request: Request,
         warn_of_failed(failed, request.resamples, advice="")
     else:
         warn_of_failed(failed, request.resamples)
-    if doubt and method != "calibrated":
+    if doubt and f'"{method}"' not in doubt:
         notes += (doubt,)
     return Interval(name, method, request.level, estimate, lower, upper, request.side, failed, notes)
 

@@ -225,8 +225,8 @@ def _intervals(parser: Any) -> None:
         "--interval",
         metavar="METHODS",
         action="append",
-        help="with commas between: auto (default), profile, calibrated, wald, percentile, bc, bca, basic, "
-        "student, normal, standard, bootstrap-se, jackknife",
+        help="with commas between: auto (default), profile, modified, calibrated, wald, percentile, bc, bca, "
+        "basic, student, normal, standard, bootstrap-se, jackknife",
     )
     group.add_argument("--level", metavar="SHARE", type=float, help="default 0.95")
     group.add_argument("--side", metavar="SIDE", help="two-sided (default), lower or upper")

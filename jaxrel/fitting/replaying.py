@@ -37,7 +37,7 @@ class _Replayer:
 
     def ended_by_failures(self) -> plans.Schedule | None:
         plan = withdrawals_at_failures(self.sample, self.family, self.formula)
-        return plan and Replay(self.sample, self.family, self.formula, plan).schedule()
+        return None if plan is None else Replay(self.sample, self.family, self.formula, plan).schedule()
 
     def __reduce__(self) -> tuple[type, tuple]:
         """A schedule can hold JAX arrays, which would be unpickled as float32."""

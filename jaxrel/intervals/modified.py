@@ -1,4 +1,4 @@
-"""The profile interval with the signed root r replaced by the modified root r*, which is far nearer normal."""
+"""The profile interval with the signed root r replaced by the modified root r*, which is nearer normal."""
 
 import numpy as np
 
@@ -18,7 +18,8 @@ _HELD = "The modified root does not hold as far as a limit, so the last correcti
 
 def modified(inference: Inference, tails: np.ndarray) -> Limits:
     profile, count = Profile(inference), len(inference.estimate)
-    wanted, notes = ~profile.fixed, ()  # type: np.ndarray, tuple[str, ...]
+    wanted = ~profile.fixed
+    notes: tuple[str, ...] = ()
     for case, found in _exceptions(profile).items():
         notes += note(wanted & found, _FALLBACK.format(case))
         wanted = wanted & ~found

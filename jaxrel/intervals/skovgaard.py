@@ -23,7 +23,7 @@ from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.runtime import stepwise
 from jaxrel.runtime.lanes import each
 
-# At a constrained maximum, Newton's step and the miss in r are far below this. Toward a boundary they are not.
+# Newton's step and the miss in r are far below this at a constrained maximum, but not toward a boundary.
 _SETTLED = 1e-3
 # Scores that vary by less than this share of the information, in some direction, do not vary in it.
 _SINGULAR = 1e-9
