@@ -42,11 +42,16 @@ class Run:
         """The scores of a grid, resumed from runs/<name>. A quick run takes a corner of it."""
         if self.quick:
             cells, settings = [_corner(settings | cells[0])], {}
+        with self.clock(name):
+            return jr.study_grid(cells, out=self.out / "runs" / name, **settings).table
+
+    @contextmanager
+    def clock(self, name: str) -> Iterator[None]:
+        """Keeps in timing.csv what the work in runs/<name> takes."""
         with self._clock(name):
-            result = jr.study_grid(cells, out=self.out / "runs" / name, **settings)
+            yield
         clocks = sorted((self.out / "runs").glob("*.clock.json"))
         self.write("timing", pd.DataFrame([json.loads(path.read_text()) for path in clocks]))
-        return result.table
 
     def published(self, name: str = "published") -> pd.DataFrame:
         return pd.read_csv(self.source / f"{name}.csv", comment="#")
