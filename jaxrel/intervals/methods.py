@@ -1,6 +1,7 @@
 """The table of interval kinds, and what runs a request through it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,16 +105,25 @@ def answers(
             usual = inference_for(resampler, target)
             linked = usual.on_link_scale
             estimate = linked.natural(linked.estimate) if usual is linked else usual.on_natural_scale.estimate
+            # Any method may fall back on the profile limits, which are found once.
+            by_profile = cache(partial(profile, linked, request.tails))
             found = [
-                _answer(name, linked if name in BY_LIKELIHOOD else usual, request, estimate) for name in names
+                _answer(name, linked if name in BY_LIKELIHOOD else usual, request, estimate, by_profile)
+                for name in names
             ]
         yield estimate, found
 
 
-def _answer(method: str, inference: Inference, request: Request, estimate: np.ndarray) -> Answer:
-    limits = METHODS[method](inference, request.tails)
+def _answer(
+    method: str,
+    inference: Inference,
+    request: Request,
+    estimate: np.ndarray,
+    by_profile: Callable[[], Limits],
+) -> Answer:
+    limits = by_profile() if method == "profile" else METHODS[method](inference, request.tails)
     if method not in BY_LIKELIHOOD:
-        limits = _where_flat(limits, inference, request.tails, estimate)
+        limits = _where_flat(limits, inference, estimate, by_profile)
     values, failed, notes = limits
     range = inference.target.range
     if method not in _ON_ANY_SCALE and range == PROBABILITY and TURNS_BACK not in notes:
@@ -126,7 +136,9 @@ def _answer(method: str, inference: Inference, request: Request, estimate: np.nd
     return Answer(method, lower, upper, np.broadcast_to(failed, len(values)), notes)
 
 
-def _where_flat(limits: Limits, inference: Inference, tails: np.ndarray, estimate: np.ndarray) -> Limits:
+def _where_flat(
+    limits: Limits, inference: Inference, estimate: np.ndarray, by_profile: Callable[[], Limits]
+) -> Limits:
     """Profile limits, or none, in place of a point that would claim certainty of a flat quantity."""
     blind = ((limits.values == estimate[:, None]) | np.isnan(limits.values)).all(axis=1) & np.isfinite(
         estimate
@@ -138,7 +150,7 @@ def _where_flat(limits: Limits, inference: Inference, tails: np.ndarray, estimat
     if not blind.any():
         return limits
     if all(fitted.criterion.estimator == "ml" for fitted in inference.fits):
-        values, _, notes = profile(linked, tails)
+        values, _, notes = by_profile()
         notes = (_FLAT, "The limits are those of the profile interval.", *notes)
     else:
         values, notes = np.array(np.nan), (_FLAT, 'Use estimator="ml" with the "profile" method.')
