@@ -27,7 +27,7 @@ def read_file(options: Namespace) -> Outcome:
     assert reading is not None
     head, units = to_frame(sample).head(options.rows), sum(kinds.values())
     roles = [*reading.columns, *(("covariate", header) for _, header in reading.headers)]
-    closing = [f"... and {len(sample) - len(head):,} more rows."] * (len(sample) > len(head))
+    closing = [f"... and {len(sample) - len(head):,} more."] * (len(sample) > len(head))
     if options.out is not None:
         write_for_user(options.out, tidy_csv(sample))
         closing.append(f"Wrote {options.out}.")

@@ -11,7 +11,6 @@ from jaxrel.reading.cells.numerals import Notation
 from jaxrel.reading.covariates import contents
 from jaxrel.reading.faults import Faults
 from jaxrel.reading.layouts import choose_layout
-from jaxrel.reading.layouts.layout import Units
 from jaxrel.reading.leftovers import account_for_leftovers
 from jaxrel.reading.request import ROLES, Request
 from jaxrel.reading.roles.assignment import Assignment
@@ -82,29 +81,34 @@ def interpret(cls: type[C], notation: Notation, request: Request, faults: Faults
 
 
 def _interpreted(notation: Notation, request: Request, faults: Faults | None) -> _Interpretation:
-    layout, assigned = choose_layout(Assignment.as_requested(notation, request, faults))
-    units = layout.read(assigned)
-    account_for_leftovers(assigned, units)
+    # Cells are compared before they are checked, and may be of any size.
+    with np.errstate(all="ignore"):
+        layout, assigned = choose_layout(Assignment.as_requested(notation, request, faults))
+        units = layout.read(assigned)
+        account_for_leftovers(assigned, units)
     if not len(units.lower):
         raise DataError("The sample is empty: every count is 0.")
-    columns = {"lower": units.lower, "upper": units.upper, **units.more}
-    if faults is None:
-        return _Interpretation(assigned, columns, units.rows, _unit(assigned), layout.name)
-    sound = _screened(units, faults)
-    columns = {name: values[sound] for name, values in columns.items()}
-    return _Interpretation(assigned, columns, faults.origin[sound], _unit(assigned), layout.name)
+    columns, rows = {"lower": units.lower, "upper": units.upper, **units.more}, units.rows
+    if faults is not None:
+        columns, rows = _screened(columns, rows, faults)
+    return _Interpretation(assigned, columns, rows, _unit(assigned), layout.name)
 
 
-def _screened(units: Units, faults: Faults) -> np.ndarray:
-    """Notes the rows that no sample may have, and returns their stand-ins."""
-    if units.rows is not None:
+def _screened(
+    columns: dict[str, np.ndarray], rows: np.ndarray | None, faults: Faults
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Notes the rows that no sample may have, and puts stand-ins in their place."""
+    if rows is not None:
         # A faulty row must stay in sight, even if it counts no unit.
-        if len(lost := np.setdiff1d(np.flatnonzero(faults.code), units.rows)):
-            raise DataError(faults.reason(lost[0]))
-        faults.follow(units.rows)
-    given = dict.fromkeys(COLUMNS) | {"count": np.ones(len(units.lower))} | dict(units.more)
-    check_rows(Columns._assemble(**given | open_ends(units.lower, units.upper, given["entry"])), faults.add)
-    return faults.stand_ins
+        lost = np.setdiff1d(np.flatnonzero(faults.code), rows)
+        columns = {name: np.append(values, np.full(len(lost), np.nan)) for name, values in columns.items()}
+        faults.follow(np.append(rows, lost))
+    given: dict[str, Any] = dict.fromkeys(COLUMNS) | {"count": np.ones(len(faults.code))} | columns
+    check_rows(
+        Columns._assemble(**given | open_ends(given["lower"], given["upper"], given["entry"])), faults.add
+    )
+    sound = faults.stand_ins
+    return {name: values[sound] for name, values in columns.items()}, faults.origin[sound]
 
 
 def _lines(found: _Interpretation) -> np.ndarray | None:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from jaxrel.sample.origin import Reading
 TEXT = np.dtypes.StringDType()
 # A cell is quoted in a message up to this length.
 QUOTED_LENGTH = 60
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +129,20 @@ def _clock(hours: float) -> str | None:
     minutes, seconds = divmod(round(abs(hours) * 3_600, 6), 60)
     clock = f"{minutes // 1_440:.0f} days {minutes // 60 % 24:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return ("-" if hours < 0 else "") + clock.removesuffix(".000000")
+
+
+def once_per_column(function: Callable[..., T]) -> Callable[..., T]:
+    """Keeps the results for as long as the column lives: layouts and trials ask the same things again."""
+    known: WeakKeyDictionary[Column, dict[tuple[Any, ...], T]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembered(column: Column, *arguments: Any) -> T:
+        results = known.setdefault(column, {})
+        if arguments not in results:
+            results[arguments] = function(column, *arguments)
+        return results[arguments]
+
+    return remembered
 
 
 def quoted(cell: str) -> str:

@@ -9,24 +9,29 @@ import numpy as np
 import pandas as pd
 
 from jaxrel.errors import DataError, JaxrelWarning
+from jaxrel.output.spreadsheet import inert
 from jaxrel.reading.formats.opening import open_table
 from jaxrel.reading.interpretation import interpret
 from jaxrel.reading.request import Request
+from jaxrel.reading.units import is_known
 from jaxrel.sample.columns import Columns
 from jaxrel.sample.export import columns, to_frame
 
-# A spreadsheet runs a cell that starts so, and may start a new cell at a semicolon or a tab.
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@＝＋－＠])")
+# Labels that a spreadsheet can only take for a number or a dash.
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?|-")
 
 
 def tidy_csv(sample: Columns) -> bytes:
     """If a covariate's name would raise a doubt on reading, all get the prefix that rules out a role."""
     frame = to_frame(sample)
+    names = frame.attrs["jaxrel_covariates"]
+    if (unit := sample.reading and sample.reading.unit) and is_known(unit):
+        frame = frame.rename(
+            columns={name: f"{name} ({unit})" for name in ("time", "lower", "upper", "entry")}
+        )
     content = _written(frame)
     if not sample.covariates or _reads_back(content, sample):
         return content
-    names = frame.attrs["jaxrel_covariates"]
     return _written(frame.rename(columns={n: f"covariate_{n.removeprefix('covariate_')}" for n in names}))
 
 
@@ -45,8 +50,7 @@ def _cells(column: pd.Series) -> list[str]:
 
 
 def _as_text(cell: str) -> str:
-    """An apostrophe is how spreadsheets themselves mark text."""
-    return cell if _NUMBER.fullmatch(cell) else _FORMULA.sub(r"\1'", cell).replace("\r", "\n")
+    return cell if _NUMBER.fullmatch(cell) else inert(cell.replace("\r", "\n"))
 
 
 def _reads_back(content: bytes, sample: Columns) -> bool:

@@ -6,7 +6,7 @@ cells, so no list here needs to be complete.
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 from jaxrel.reading.headers import Header
 from jaxrel.reading.units import LIFE_UNITS, UNITS
@@ -26,11 +26,16 @@ class Topic:
         return bool(self.pattern.search(header if isinstance(header, str) else header.phrase))
 
     def __or__(self, other: "Topic") -> "Topic":
-        return Topic(f"{self.words}|{other.words}")
+        return _either(self.words, other.words)
 
     def rest(self, header: Header) -> list[str]:
         """The header's other words."""
         return self.pattern.sub(" ", header.phrase).split()
+
+
+@cache
+def _either(first: str, second: str) -> Topic:
+    return Topic(f"{first}|{second}")
 
 
 FAILURE = Topic(

@@ -24,6 +24,7 @@ import pandas as pd
 
 from jaxrel.errors import DataError, JaxrelWarning
 from jaxrel.output.atomic import PARTIAL, write_atomically
+from jaxrel.output.spreadsheet import inert
 from jaxrel.replications.cell import Outcomes
 from jaxrel.replications.locking import lock
 from jaxrel.replications.outline import Outline, cell_name, counted
@@ -37,7 +38,6 @@ _LOCK = "study.lock"
 _LITTER = {_LOCK, f"{MANIFEST}.partial", ".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep", "lost+found"}
 # A definition holds computed values, whose last digits differ between machines.
 _SAME_NUMBER = 1e-11
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 @dataclass(frozen=True)
@@ -219,7 +219,7 @@ def _versions() -> dict[str, str]:
 
 
 def _inert(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS) else value
+    return inert(value) if isinstance(value, str) else value
 
 
 def _write(path: Path, content: bytes) -> None:

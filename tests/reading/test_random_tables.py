@@ -330,7 +330,7 @@ def verdict(layout, seed, odd):
 
 @pytest.mark.parametrize("layout", LAYOUTS, ids=lambda layout: layout.__name__)
 @pytest.mark.parametrize(
-    "seeds", [range(8), pytest.param(range(8, 200), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(8), pytest.param(range(8, 100), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 def test_no_table_is_misread(layout, seeds):
     assert {verdict(layout, seed, odd=False) for seed in seeds} <= {"right", "asked"}

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxrel.reading.advice import Question, answer
-from jaxrel.reading.table import Column, Table, quoted
+from jaxrel.reading.table import Column, Table, once_per_column, quoted
 
 _MONTH_NAMES = (
     "january januar janvier enero", "february februar février febrero", "march märz mrz mars marzo",
@@ -102,26 +103,27 @@ def days_of(cells: Sequence[str], order: str) -> np.ndarray:
 
 def read_dates(table: Table, columns: Sequence[Column], order: str | None, ask: bool = True) -> Dates:
     """All columns share one order. Unless `ask`, the first that fits is taken."""
-    levels = [column.levels() for column in columns]
-    cells = [cell for _, distinct in levels for cell in distinct]
-    parts = list(map(written, cells))
-    unordered = [index for index, each in enumerate(parts) if each and not each.order]
+    unordered = [column for column in columns if "" in _orders_shown(column)]
     notes: tuple[str, ...] = ()
     if unordered and not order:
-        order, doubted, rivals = _order([cells[i] for i in unordered], [parts[i] for i in unordered])
-        if rivals and ask:
-            column = next(c for c in columns if doubted in c.levels()[1])
-            raise Question(
-                f"{table.place(int((column.text == doubted).argmax()))}: the day and the month of "
-                f"{quoted(doubted)} in column {column.header.label!r} could be swapped.",
-                *(answer(f"dates are {_ORDER_WORDS[each]}", date_order=each) for each in (order, *rivals)),
-            )
+        order, *rivals = _fitting_orders(unordered)
+        for column, rival in product(unordered, rivals) if ask else ():
+            differs = np.abs(_days_in(column, order) - _days_in(column, rival)) > 0
+            if differs.any():
+                row = int(differs.argmax())
+                raise Question(
+                    f"{table.place(row)}: the day and the month of {quoted(column.cell(row))} in column "
+                    f"{column.header.label!r} could be swapped.",
+                    *(
+                        answer(f"dates are {_ORDER_WORDS[each]}", date_order=each)
+                        for each in (order, *rivals)
+                    ),
+                )
         notes = (f"Dates were read as {_ORDER_WORDS[order]}.",)
-    days = _days(cells, parts, order or "dmy")
-    starts = np.cumsum([0, *(len(distinct) for _, distinct in levels)])
-    monthly = any(parts) and all(len(each.fields) == 2 for each in parts if each)
+    shown = {each for column in columns for each in _orders_shown(column)}
+    monthly = bool(shown) and shown <= {"ym", "my"}
     return Dates(
-        [days[start + codes] for start, (codes, _) in zip(starts, levels, strict=False)], monthly, notes
+        [_days_in(column, order if column in unordered else "ymd") for column in columns], monthly, notes
     )
 
 
@@ -131,18 +133,29 @@ def months_of(days: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(days), np.nan, months.astype(np.int64))
 
 
-def _order(cells: list[str], parts: list[Written | None]) -> tuple[str, str, list[str]]:
-    """The order under which most cells are dates; a cell that others read otherwise, and those others."""
-    days = {order: _days(cells, parts, order) for order in _ORDER_WORDS}
-    valid = {order: np.isfinite(each).sum() for order, each in days.items()}
-    fitting = [order for order in days if valid[order] == max(valid.values())]
+def _fitting_orders(columns: list[Column]) -> list[str]:
+    """Those under which most cells are dates."""
+    valid = {order: sum(np.isfinite(_days_in(c, order)).sum() for c in columns) for order in _ORDER_WORDS}
+    fitting = [order for order in valid if valid[order] == max(valid.values())]
     # A short year is put first only between hyphens, unless nothing else fits.
-    if len(fitting) > 1 and "-" not in cells[0][:3]:
-        fitting = [order for order in fitting if order != "ymd"]
-    first, *others = fitting
-    differs = {order: np.abs(days[order] - days[first]) > 0 for order in others}
-    rivals = [order for order in others if differs[order].any()]
-    return first, cells[int(differs[rivals[0]].argmax())] if rivals else "", rivals
+    is_hyphenated = any(re.match(r"\d\d-", cell) for cell in columns[0].levels()[1][:2])
+    return fitting if is_hyphenated or len(fitting) == 1 else [order for order in fitting if order != "ymd"]
+
+
+@once_per_column
+def _parts(column: Column) -> list[Written | None]:
+    return list(map(written, column.levels()[1]))
+
+
+@once_per_column
+def _orders_shown(column: Column) -> set[str]:
+    return {each.order for each in _parts(column) if each}
+
+
+@once_per_column
+def _days_in(column: Column, order: str) -> np.ndarray:
+    codes, cells = column.levels()
+    return _days(cells, _parts(column), order)[codes]
 
 
 def _days(cells: Sequence[str], parts: Sequence[Written | None], order: str) -> np.ndarray:

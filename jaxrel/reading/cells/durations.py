@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxrel.reading.table import Column
+from jaxrel.reading.table import Column, once_per_column
 from jaxrel.sample.covariates import MISSING
 
 _CLOCK = re.compile(
@@ -39,6 +39,7 @@ def clock_hours(cell: str, fewest_fields: int = 2) -> float | None:
     return sum(amount * seconds for amount, seconds in zip(amounts, _SECONDS, strict=True)) / 3_600
 
 
+@once_per_column
 def read_durations(column: Column) -> tuple[np.ndarray, np.ndarray, np.ndarray, str, tuple[str, ...]]:
     """The fields of `Numbers`."""
     values, side = np.array(column.stored), np.zeros(len(column.text), np.int8)

@@ -2,24 +2,16 @@
 
 import re
 from typing import Literal
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from jaxrel.reading.cells.dates import is_serial, written
 from jaxrel.reading.cells.durations import clock_hours
 from jaxrel.reading.cells.numerals import looks_numeric, present_cells
-from jaxrel.reading.table import Column
+from jaxrel.reading.table import Column, once_per_column
 
 Kind = Literal["empty", "numbers", "durations", "dates", "labels"]
-_KNOWN: WeakKeyDictionary[Column, Kind] = WeakKeyDictionary()
 _DATE_WORD = re.compile(r"\b(dates?|datum|fecha|dt)\b")
-
-
-def kind_of(column: Column) -> Kind:
-    if column not in _KNOWN:
-        _KNOWN[column] = _judged(column)
-    return _KNOWN[column]
 
 
 def holds_amounts(column: Column) -> bool:
@@ -48,7 +40,8 @@ def rises(values: np.ndarray) -> bool:
     return bool(np.count_nonzero(steps < 0) <= len(steps) / 4 and (steps > 0).any())
 
 
-def _judged(column: Column) -> Kind:
+@once_per_column
+def kind_of(column: Column) -> Kind:
     if column.durations:
         return "durations"
     cells = present_cells(column)

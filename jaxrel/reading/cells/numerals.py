@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.errors import DataError
-from jaxrel.reading.table import TEXT, Column, Table, option, quoted
+from jaxrel.reading.table import TEXT, Column, Table, once_per_column, option, quoted
 from jaxrel.reading.units import LIFE_UNITS, UNITS
 from jaxrel.sample.covariates import MISSING
 
@@ -53,6 +53,7 @@ def looks_numeric(cell: str) -> bool:
     return _parts(cell) is not None
 
 
+@once_per_column
 def present_cells(column: Column) -> list[str]:
     """The first cells that are not missing."""
     cells = (column.cell(int(row)) for row in np.flatnonzero(~column.blank))

@@ -8,7 +8,18 @@ import numpy as np
 
 from jaxrel.errors import DataError
 from jaxrel.reading.advice import Answer, Question, answer
-from jaxrel.reading.cells.status_words import BEFORE, FAILED, NO, RUNNING, TICKS, WORDS, YES, spelling
+from jaxrel.reading.cells.status_words import (
+    BEFORE,
+    FAILED,
+    LETTERS,
+    NO,
+    RUNNING,
+    TICKS,
+    WORDS,
+    YES,
+    are_side_letters,
+    spelling,
+)
 from jaxrel.reading.request import Request
 from jaxrel.reading.table import Column, Table, option, quoted
 from jaxrel.sample.checks import Objection
@@ -66,8 +77,11 @@ def _as_told(values: list[str], request: Request, label: str) -> dict[str, int]:
     # Beside a value that means censored, an empty cell is a missing one.
     others = others - {""} or others
     rest = {} if failed and running else dict.fromkeys(others, RUNNING if failed else FAILED)
-    rest |= {value: WORDS[value] for value in others & {"left censored", "interval censored"}}
-    return rest | dict.fromkeys(failed, FAILED) | dict.fromkeys(running, RUNNING)
+    told = rest | dict.fromkeys(failed, FAILED) | dict.fromkeys(running, RUNNING)
+    # A failure that was not timed stays so. Alone, "left" may be a unit that left the test.
+    untimed = {"left censored", "interval censored", "interval"}
+    untimed |= {"left"} if {"right", "interval"} & set(values) else set()
+    return told | {value: WORDS[value] for value in untimed & set(values) - running}
 
 
 def _named(name: str, given: Any, values: list[str], label: str) -> set[str]:
@@ -99,6 +113,7 @@ def _as_written(
         # Is an x under "status" a failure? No custom says.
         yes_no = {} if role == "censor" else {value: m for value, m in yes_no.items() if value not in TICKS}
     meanings = WORDS | yes_no | ({"none": FAILED} if role in ("censor", "censored") else {})
+    meanings |= LETTERS if are_side_letters(values) else {}
     if "t" in values:
         meanings = {value: m for value, m in meanings.items() if value != "f"}
         meanings |= {"f": RUNNING - one} if yes_no else {}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.reading.table import Column
+from jaxrel.reading.table import Column, once_per_column
 from jaxrel.sample.covariates import MISSING
 
 # Which side of the recorded time the failure is on, as in `Numbers.side`.
@@ -24,6 +24,7 @@ _SPELLINGS = {
     BETWEEN: "interval, interval censored",
 }
 WORDS = {word: meaning for meaning, words in _SPELLINGS.items() for word in words.split(", ")}
+LETTERS = {"l": BEFORE, "lc": BEFORE, "r": RUNNING, "i": BETWEEN, "ic": BETWEEN, "e": FAILED}
 # Words that are as likely to be something else when the header does not announce a status.
 _EVERYDAY = {"f", "s", "c", "+", "rc", "left", "right", "ok", "pass", "passed", "exact", "event", "observed"}
 _EVERYDAY |= {"interval"}
@@ -49,6 +50,11 @@ def spelling(cell: Any) -> str:
     return re.sub(r"(?<=\w)[-_\s]+(?=\w)", " ", text)
 
 
+def are_side_letters(values: set[str]) -> bool:
+    """Such as L, R and I for left, right and interval. L and R alone may be the sides of a vehicle."""
+    return values <= LETTERS.keys() | {"f", "s"} and "i" in values and bool(values & {"l", "r"})
+
+
 def marks_suspension(value: str) -> bool:
     """Whether a cell, in its `spelling`, could say that a unit has not failed."""
     return (
@@ -58,6 +64,7 @@ def marks_suspension(value: str) -> bool:
     )
 
 
+@once_per_column
 def resemblance(column: Column) -> str | None:
     """How a column looks like a status: all "words", a two-valued "flag", "some words", or not at all."""
     numbers = column.stored[~np.isnan(column.stored)]
@@ -68,6 +75,8 @@ def resemblance(column: Column) -> str | None:
     values = {spelling(cell) for cell in column.levels()[1]}
     present = values - {""}
     telling = {WORDS[value] for value in present - _EVERYDAY if value in WORDS}
+    if are_side_letters(values):
+        return "words"
     is_sided = "interval" in values and len(values) > 1
     if values <= WORDS.keys() and (telling or is_sided or values in ({"f", "s"}, {"f", "c"})):
         return "words"

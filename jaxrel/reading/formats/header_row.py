@@ -12,17 +12,13 @@ from jaxrel.errors import DataError
 from jaxrel.reading.cells.dates import written
 from jaxrel.reading.cells.kinds import is_datum
 from jaxrel.reading.cells.numerals import MISSING, looks_numeric
+from jaxrel.reading.formats.asides import comment_rows, footer_rows, repeated_headers
 from jaxrel.reading.headers import VAGUE, Header
 from jaxrel.reading.table import TEXT, Column, Table, option, quoted
 from jaxrel.reading.units import UNITS
 
 # The header is looked for among this many rows that are not empty.
 HEAD_ROWS = 200
-_TOTAL = re.compile(r"(grand |sub ?)?totals?|sum|summe|gesamt|mean|average|mittelwert", re.IGNORECASE)
-# These are also names of categories, so they mark a summary only in a row that has gaps.
-_STATISTIC = re.compile(
-    r"median|min(imum)?|max(imum)?|count|n|sd|st(an)?d(ard)?\.? ?(dev\w*)?", re.IGNORECASE
-)
 _RULE = re.compile(r"[-–—=:+_ ]*")
 
 
@@ -33,6 +29,8 @@ def names_in(row: Sequence[str], wanted: Sequence[str]) -> int:
     roles = {role for role, doubt in (header.role for header in headers) if role and doubt < VAGUE}
     if len(headers) > 1 and any(header.role[0] == "time" for header in headers):
         roles.add("time")
+    if all(any(header.key == key for header in headers) for key in ("start", "end")):
+        roles |= {"lower", "upper"}
     return asked + len(roles) if asked or roles & {"time", "lower", "upper"} else 0
 
 
@@ -54,11 +52,11 @@ def arrange(grid: Table, wanted: Sequence[str]) -> Table:
             start += 1
     keep = filled > 0
     keep[used[:start]] = False
-    comments = _comments(grid, keep)
+    comments = comment_rows(grid, keep)
     keep[comments] = False
-    repeats = [] if top is None else _repeats(grid, keep, head[top])
+    repeats = [] if top is None else repeated_headers(grid, keep, head[top])
     keep[repeats] = False
-    footer = _footer(grid, np.flatnonzero(keep))
+    footer = footer_rows(grid, np.flatnonzero(keep))
     keep[footer] = False
     if not keep.any():
         raise DataError(f"{grid.title} has a header but no rows of data: the sample is empty.")
@@ -108,7 +106,9 @@ def _stood_up(grid: Table, index: int) -> Table:
 def _header_row(head: list[list[str]], wanted: Sequence[str]) -> int | None:
     """The row of words that names most roles, or else the widest above the data."""
     for index in range(len(head) - 1):
-        if _is_underlined(head, index) or _heads_periods(head[index], head[index + 1]):
+        if _is_underlined(head, index) or any(
+            _heads_periods(head[index], row) for row in head[index + 1 : index + 3]
+        ):
             return index
     best, best_names, best_size = None, 0, 0
     widest_data = widest_numbers = 0
@@ -170,7 +170,7 @@ def _heads_periods(row: list[str], below: list[str]) -> bool:
     is_counted = all(map(str.isdecimal, periods)) and set(np.diff(list(map(float, periods)))) == {1}
     if len(periods) < 3 or not (is_counted or all(map(written, periods))):
         return False
-    is_named = any(cell and looks_numeric(under) for cell, under in zip(row[:first], below, strict=False))
+    is_named = any(a and not is_datum(a) and looks_numeric(b) for a, b in zip(row, below, strict=True))
     return is_named and not any(cell.lower() in MISSING - {""} for cell in row) and not written(below[first])
 
 
@@ -201,43 +201,6 @@ def _is_units(row: list[str]) -> bool:
 
 def _with_unit(header: Header, cell: str) -> Header:
     return header if _RULE.fullmatch(cell) else Header.parse(f"{header.text} ({cell.strip('()[]')})")
-
-
-def _comments(grid: Table, keep: np.ndarray) -> list[int]:
-    """Rows that start with #, but for those where it starts a serial number or a spreadsheet error."""
-    found = []
-    for index in np.flatnonzero(keep & np.strings.startswith(grid.columns[0].text, "#")):
-        first, *rest = grid.row(int(index))
-        if not re.match(r"#(\d|[A-Z/0]+[!?]|N/A|#+$|formula)", first) and not any(map(is_datum, rest)):
-            found.append(int(index))
-    return found
-
-
-def _repeats(grid: Table, keep: np.ndarray, header: list[str]) -> list[int]:
-    """The header again, as where files were joined."""
-    same = keep.copy()
-    for column, cell in zip(grid.columns, header, strict=True):
-        if same.any():
-            same &= (column.text == cell) & np.isnan(column.stored)
-    return list(np.flatnonzero(same))
-
-
-def _footer(grid: Table, rows: np.ndarray) -> list[int]:
-    """The totals and footnotes that end a table."""
-    found: list[int] = []
-    full = sum(map(bool, grid.row(rows[0]))) if len(rows) else 0
-    for index in rows[:0:-1][:HEAD_ROWS]:
-        row = grid.row(index)
-        position, label = next((position, cell) for position, cell in enumerate(row) if cell)
-        size, word = sum(map(bool, row)), label.rstrip(":. ")
-        total = _TOTAL.fullmatch(word) or (size > 1 and re.match(r"total\b", word, re.IGNORECASE))
-        summary = total or (_STATISTIC.fullmatch(word) and (size < full or found))
-        is_category = summary and np.count_nonzero(grid.columns[position].text == label) > 1
-        sentence = size < full and not any(map(is_datum, row)) and re.search(r"[^\W\d][ :]| =", label)
-        if not (summary and not is_category or sentence):
-            break
-        found.insert(0, int(index))
-    return found
 
 
 def _fit_to_rows(grid: Table, headers: list[Header], top: int, keep: np.ndarray) -> list[Header]:

@@ -47,9 +47,8 @@ def arrow_frame(content: bytes, name: str) -> pd.DataFrame:
 
 
 def is_json(text: str, name: str) -> bool:
-    return bool(_JSON_START.match(text)) or bool(
-        re.search(r"\.(nd)?jsonl?\b", name) and re.match(r"\s*[\[{]", text)
-    )
+    is_named = re.search(r"\.(nd)?jsonl?\b", name) and re.search(r"[\[{]", text)
+    return bool(_JSON_START.match(text) or is_named)
 
 
 def json_frame(text: str, name: str) -> pd.DataFrame:

@@ -7,7 +7,16 @@ import numpy as np
 from jaxrel.errors import DataError
 from jaxrel.reading.advice import Question, answer
 from jaxrel.reading.cells.kinds import kind_of
-from jaxrel.reading.cells.status_words import BEFORE, BETWEEN, FAILED, RUNNING, WORDS, resemblance, spelling
+from jaxrel.reading.cells.status_words import (
+    BEFORE,
+    BETWEEN,
+    FAILED,
+    LETTERS,
+    RUNNING,
+    WORDS,
+    resemblance,
+    spelling,
+)
 from jaxrel.reading.headers import STATUS_ROLES, VAGUE
 from jaxrel.reading.layouts.layout import ROW_ROLES, Layout, Units
 from jaxrel.reading.roles.assignment import Assignment, label, labels
@@ -18,7 +27,7 @@ from jaxrel.reading.roles.time_column import is_weak, named_times
 from jaxrel.reading.table import Column
 from jaxrel.reading.topics import FIRST_SEEN, LAST_SEEN, LOWER, STATUS, SUSPENSION, TIME, UPPER, is_bystander
 
-_LETTERS = {"l": BEFORE, "lc": BEFORE, "r": RUNNING, "i": BETWEEN, "ic": BETWEEN, "e": FAILED, "none": FAILED}
+_SIDES = WORDS | LETTERS | {"none": FAILED, "complete": FAILED}
 
 
 def find_bounds(assigned: Assignment) -> bool:
@@ -123,7 +132,7 @@ def _sides_in_words(column: Column) -> np.ndarray | None:
     if kind_of(column) != "labels":
         return None
     codes, cells = column.levels()
-    values, words = list(map(spelling, cells)), WORDS | _LETTERS
+    values, words = list(map(spelling, cells)), _SIDES
     # Alone, an F may be "false".
     is_worded = set(values) <= words.keys() and set(values) - {"f", "none"}
     return np.array([words[value] for value in values], np.int8)[codes] if is_worded else None

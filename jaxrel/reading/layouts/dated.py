@@ -86,7 +86,7 @@ def _outweighs_numbers(assigned: Assignment) -> bool:
     start, end = assigned.columns["start"], assigned.columns["end"]
     names = {"start": start.header.name, "end": end.header.name}
     by_dates = answer(f"the life runs from {label(start)} to {label(end)}", **names)
-    span = find_span(assigned.copy()) or ()
+    span = find_span(replace(assigned, columns={})) or ()
     rivals = list(dict.fromkeys([*named_times(assigned), *timelike(assigned), *assigned.amounts(METER)]))
     rivals = [c for c in rivals if c not in span and not NO_LIFE(c.header) and not _is_clock(c)]
     first, last = read_dates(assigned.table, [start, end], assigned.request.date_order, ask=False).days

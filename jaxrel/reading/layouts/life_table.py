@@ -146,7 +146,11 @@ def _place_failures(assigned: Assignment, time: np.ndarray, before: np.ndarray) 
         assigned.notes.append(f"Failures were placed in the period that ends at {label(column)}.")
         return
     # Failures that were timed come mostly one at a time, and at no round times.
-    if not is_forward and np.nanmedian(counts) <= 1 and np.mean(time % 2 == 0) < 0.9 > np.mean(time % 5 == 0):
+    if (
+        not is_forward
+        and np.median(np.nan_to_num(counts)) <= 1
+        and np.mean(time % 2 == 0) < 0.9 > np.mean(time % 5 == 0)
+    ):
         return
     name = column.header.name
     since = answer(f"they were found at {label(column)}, and happened since the row before", upper=name)

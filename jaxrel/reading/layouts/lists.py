@@ -89,9 +89,8 @@ def _are_lists(assigned: Assignment) -> bool:
             or not (has_failure | has_suspension).any()
         ):
             return False
-        if axes or any(
-            kind_of(c) != "numbers" and not is_bystander(c.header) for c in assigned.free if not is_either
-        ):
+        is_labelled = any(kind_of(c) != "numbers" and not is_bystander(c.header) for c in assigned.free)
+        if axes or (is_labelled and (has_failure & has_suspension).all()):
             names = {"failures": first.header.name, "suspensions": second.header.name}
             answers += [answer(f"they count units at {label(c)}", time=c.header.name, **names) for c in axes]
             raise Question(

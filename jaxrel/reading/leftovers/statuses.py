@@ -53,6 +53,7 @@ def check_statuses(assigned: Assignment, units: Units) -> None:
         if is_told:
             _check_second(assigned, column)
         elif "lower" in assigned.columns or "last_inspected" in assigned.columns:
+            _check_indicator(assigned, column, rows)
             if not units.running.any() or (
                 _is_hinted(column) and len(np.unique(column.levels()[0][rows])) > 1
             ):
@@ -64,6 +65,22 @@ def check_statuses(assigned: Assignment, units: Units) -> None:
         problem = f"No column gives a status, so each {label(end)} was taken for a failure."
         confirm = answer("that is so", event="none")
         assigned.doubts.append(Question(problem, confirm, afterword="If not, add a status column."))
+
+
+def _check_indicator(assigned: Assignment, column: Column, is_exact: np.ndarray) -> None:
+    """A column that calls rows with equal ends left or right was passed over for some unknown word."""
+    if kind_of(column) != "labels" or is_bystander(column.header) or not _is_few(column):
+        return
+    codes, cells = column.levels()
+    meanings = [WORDS.get(spelling(cell)) for cell in cells]
+    is_censored = np.isin(codes, [code for code, each in enumerate(meanings) if each in (BEFORE, RUNNING)])
+    if None in meanings and (is_censored & is_exact).any():
+        row = int((codes == meanings.index(None)).argmax())
+        raise Question(
+            f"{assigned.table.place(row)}: what is status {listing([column.cell(row)])} in column "
+            f"{label(column)}? Write left, right, interval or exact.",
+            as_covariate(column),
+        )
 
 
 def _check_second(assigned: Assignment, column: Column) -> None:

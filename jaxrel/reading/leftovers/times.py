@@ -33,7 +33,7 @@ _FEWEST_ROWS = 8
 
 
 def check_times(assigned: Assignment, units: Units) -> None:
-    if (time := assigned.columns.get("time")) is None:
+    if (time := assigned.columns.get("time")) is None or not np.isfinite(units.time).any():
         return
     others = assigned.amounts(lambda header: not is_bystander(header))
     # A start and an end beside a duration only restate it.

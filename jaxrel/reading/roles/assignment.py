@@ -129,9 +129,10 @@ class Assignment:
     def peek(self, column: Column, whole: bool = False) -> np.ndarray:
         """A column's amounts, with NaN wherever there is none, for judging it."""
         try:
-            return self._read(column, whole).values
+            values = self._read(column, whole).values
         except DataError:
             return np.full(len(self.table), np.nan)
+        return np.where(np.isinf(values), np.nan, values)
 
     def counts_in(self, column: Column) -> np.ndarray | None:
         """The cells, with NaN for a blank, if they could be numbers of units."""

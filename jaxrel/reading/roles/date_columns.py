@@ -27,7 +27,11 @@ _BIRTH = Topic("birth|born|dob")
 
 def find_dates(assigned: Assignment) -> bool:
     """Gives out start and end, and if there are any, as_of and "ended": a removal that was no failure."""
-    dated = [c for c in assigned.free if kind_of(c) == "dates" or (kind_of(c) == "empty" and _DATE(c.header))]
+    dated = [
+        c
+        for c in assigned.free
+        if kind_of(c) == "dates" or (kind_of(c) == "empty" and (_DATE | FAILURE)(c.header))
+    ]
     if len(dated) + len(assigned.columns.keys() & {"start", "end"}) < 2:
         return False
     every = [*dated, *(assigned.columns[role] for role in ("start", "end") if role in assigned.columns)]

@@ -184,7 +184,7 @@ def names_failures(header: Header) -> bool:
 
 
 def _is_tally(column: Column, assigned: Assignment) -> bool:
-    return bool(np.nanmax(assigned.peek(column, whole=True)) > 1)
+    return bool((assigned.peek(column, whole=True) > 1).any())
 
 
 def _partners_named(column: Column) -> list[str]:
@@ -213,9 +213,8 @@ def _fitting(values: np.ndarray, failures: np.ndarray, before: np.ndarray) -> li
 
 def _partner_answers(assigned: Assignment, column: Column) -> Iterator[Answer]:
     named = {role: c.header.name for role, c in assigned.columns.items() if role == "failures"}
-    is_large = np.nanmedian(assigned.peek(column)) > 2 * np.nanmax(
-        assigned.peek(assigned.columns["failures"])
-    )
+    values, failures = (np.nan_to_num(assigned.peek(each)) for each in (column, assigned.columns["failures"]))
+    is_large = np.median(values) > 2 * failures.max()
     for role in sorted(PARTNERS, key=lambda role: bool(is_large and role == "suspensions")):
         if assigned.is_open(role):
             yield answer(f"{label(column)} {PARTNERS[role]}", **named, **{role: column.header.name})
