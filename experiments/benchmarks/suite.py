@@ -10,7 +10,7 @@ from importlib.metadata import PackageNotFoundError, version
 import jax
 import psutil
 
-from experiments.benchmarks import cold_starts, growth, refits
+from experiments.benchmarks import cold_starts, growth, modified_root, refits
 from experiments.benchmarks.table import Row
 from experiments.machine import processor
 
@@ -24,6 +24,7 @@ BENCHMARKS = {
     "command": cold_starts.command,
     "notebook": cold_starts.notebook,
     "next": cold_starts.next_question,
+    "modified": modified_root.modified,
     "scaling": growth.scaling,
     "memory": growth.memory,
 }

@@ -20,6 +20,10 @@ _TABLES = {
         "work|baseline|its time|jaxrel|on one core|ratio|on one core|target|met",
     ),
     "wait": ("After a first Weibull interval, with no cache.", "work|time|target|met"),
+    "interval": (
+        "A `modified` interval for a Weibull's B10, warm. The ratio is its time over the baseline's.",
+        "sample|baseline|its time|`modified`|ratio|target|met",
+    ),
     "growth": ("Ten times the work.", "work|sizes|smaller|larger|ratio|target|met"),
     "memory": ("Peak resident memory of the whole process, on the host.", "work|peak|target|met"),
 }
@@ -88,7 +92,7 @@ def _cells(row: Any) -> list[str]:
         return [_duration(row.jaxrel), f"≤ {_duration(row.target)}"]
     target = "" if isnan(row.target) else f"{'≥' if row.kind == 'speed' else '≤'} {row.target:,g}×"
     times, ratios = [row.baseline, row.jaxrel], [row.ratio]
-    if row.kind != "growth":
+    if row.kind not in ("growth", "interval"):
         times += [row.one_core, row.compiling] if row.kind == "speed" else [row.one_core]
         ratios.append(row.one_core_ratio)
     return [row.against, *map(_duration, times), *(_figure(ratio, "×") for ratio in ratios), target]

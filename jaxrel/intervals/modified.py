@@ -25,17 +25,19 @@ def modified(inference: Inference, tails: np.ndarray) -> Limits:
         wanted = wanted & ~found
     # A lane is one limit of one group.
     groups, goal = np.repeat(np.arange(count), len(tails)), np.tile(-z(tails), count)
+    held = np.zeros(len(groups), bool)
     if wanted.any():
         root = ModifiedRoot(profile)
         values = climb(root.at, wanted, goal)
         corrected = ~np.isnan(values).all(axis=1)
         goal, between = invert(values[groups], goal)
         notes += note(wanted & ~corrected, _FALLBACK.format("near this estimate"))
-        notes += note(corrected[groups] & ~between, _HELD)
+        held = corrected[groups] & ~between & ~profile.pinned(groups, goal)
         if corrected.any():
             notes += tuple(dict.fromkeys(sample.note for sample in root.samples if sample.note))
-    limits = profile.limits(profile.roots(groups, goal))
-    return Limits(limits.values, notes=notes + limits.notes)
+    roots = profile.roots(groups, goal)
+    limits = profile.limits(roots)
+    return Limits(limits.values, notes=notes + note(held & ~roots.missing, _HELD) + limits.notes)
 
 
 def _exceptions(profile: Profile) -> dict[str, np.ndarray]:

@@ -16,6 +16,9 @@ from jaxrel.intervals.resampler import Resampler
 from jaxrel.model.rows import Rows, widened
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
+from jaxrel.plans import Schedule
+from jaxrel.plans.blocks.race import Race
+from jaxrel.plans.blocks.sequence import Sequence
 from jaxrel.runtime.lanes import across, each, per_group, take
 from jaxrel.runtime.options import Effort
 
@@ -70,6 +73,12 @@ class _OfUnits:
         return jax.vmap(lambda unit: _scores(self.criterion, unit, thetas))(units)
 
 
+def _many_and_independent(schedule: Schedule) -> bool:
+    """Then sums do as well as a simulation, whose cost would grow far past the profile's."""
+    rows = sum(block.frame.level.shape[-1] for block in schedule.blocks)
+    return rows > SMALL and not any(isinstance(block, Race | Sequence) for block in schedule.blocks)
+
+
 class Covariances:
     """For one of the samples of an analysis. The same draws serve every `theta`."""
 
@@ -80,7 +89,7 @@ class Covariances:
         schedule = fitted.simulator.schedule() if fitted.plan_known else fitted.simulator.ended_by_failures()
         self.note = "" if fitted.plan_known else _SUMMED if schedule is None else _AT_FAILURES
         self.rows, self.source = widened(fitted.data.rows, SMALL if self.alone else 0), None
-        if schedule is not None:
+        if schedule is not None and not _many_and_independent(schedule):
             keys = streams.child(resampler.keys, index)
             self.source = Parametric(per_group(schedule, fitted.groups), fitted.start, keys)
 

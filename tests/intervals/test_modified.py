@@ -44,6 +44,13 @@ def test_five_exponential_lives_give_the_chi_squared_limits():
         assert ends(found) == approx(exponential_limits(5, FIVE.sum(), level), rel=1e-4)
 
 
+def test_a_large_sample_is_summed_and_still_exact():
+    lives = np.repeat(FIVE, 40)
+    first, second = (jr.fit(lives, "exponential").interval("rate", "modified", seed=seed) for seed in (0, 1))
+    assert ends(first) == approx(stats.chi2.ppf([0.025, 0.975], 400) / (2 * lives.sum()), rel=1e-5)
+    assert first == second and first.note == ""
+
+
 def test_one_side_is_an_end_of_the_two_sided_interval():
     fit, (low, high) = jr.fit(FIVE, "exponential"), exponential_limits(5, FIVE.sum(), 0.9)
     assert ends(fit.interval("rate", "modified", side="lower")) == approx([low, np.inf], rel=1e-4)
@@ -168,6 +175,14 @@ def test_where_it_does_not_hold_the_limits_are_the_profiles(sample, family, quan
     found = fit.interval(quantity, "modified")
     assert ends(found) == approx(ends(fit.interval(quantity, "profile")), rel=1e-9)
     assert why in found.note and '"modified"' not in fit.doubt and '"calibrated"' in fit.doubt
+
+
+@pytest.mark.slow
+def test_a_boundary_on_one_side_leaves_the_other_corrected():
+    fit = jr.fit(np.random.default_rng(3).pareto(3, 20), "lomax")
+    found, plain = fit.interval("shape", "modified"), fit.interval("shape", "profile")
+    assert found.upper == np.inf and "never falls" in found.note
+    assert 0 < found.lower < 0.9 * plain.lower
 
 
 def test_it_needs_a_likelihood_and_a_smooth_quantity():
