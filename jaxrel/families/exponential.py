@@ -33,5 +33,6 @@ EXPONENTIAL = Family(
     starts=lambda s: [{"rate": 1 / s.mean}],
     scale="rate",
     direction=-1,
+    equivariant=True,
     scipy=lambda p: frozen("expon", scale=1 / p["rate"]),
 )

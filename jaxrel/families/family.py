@@ -105,6 +105,8 @@ class Family:
     limit: Callable[[Mapping[str, float]], str] | None = None
     # log F and log S together, where they share costly work.
     tails: Callable[[Array, Params], tuple[Array, Array]] | None = None
+    # Life, or its log, is a location plus a scale times a fixed law, and each parameter sets one of the two.
+    equivariant: bool = False
 
     @property
     def discrete(self) -> bool:

@@ -52,5 +52,6 @@ GUMBEL_MAX = Family(
     scale="mu",
     locations=("mu",),
     advice="Fix sigma at a value known from similar parts.",
+    equivariant=True,
     scipy=lambda p: frozen("gumbel_r", loc=p["mu"], scale=p["sigma"]),
 )

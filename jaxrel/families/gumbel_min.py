@@ -49,5 +49,6 @@ GUMBEL_MIN = Family(
     scale="mu",
     locations=("mu",),
     advice="Fix sigma at a value known from similar parts.",
+    equivariant=True,
     scipy=lambda p: frozen("gumbel_l", loc=p["mu"], scale=p["sigma"]),
 )

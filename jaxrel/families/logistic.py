@@ -46,5 +46,6 @@ LOGISTIC = Family(
     scale="mu",
     locations=("mu",),
     advice="Fix sigma at a value known from similar parts.",
+    equivariant=True,
     scipy=lambda p: frozen("logistic", loc=p["mu"], scale=p["sigma"]),
 )

@@ -56,5 +56,6 @@ LOGLOGISTIC = Family(
     starts=lambda s: [{"shape": math.pi / math.sqrt(3) / s.log_sd, "scale": jnp.exp(s.log_mean)}],
     scale="scale",
     advice="Fix the shape at a value known from similar parts, or use the exponential.",
+    equivariant=True,
     scipy=lambda p: frozen("fisk", p["shape"], scale=p["scale"]),
 )

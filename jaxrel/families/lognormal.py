@@ -49,5 +49,6 @@ LOGNORMAL = Family(
     scale="mu",
     advice="Fix sigma at a value known from similar parts, or use the exponential.",
     ppf=lambda share, p: jnp.exp(p["mu"] + p["sigma"] * gaussian.ppf(share)),
+    equivariant=True,
     scipy=lambda p: frozen("lognorm", p["sigma"], scale=math.exp(p["mu"])),
 )

@@ -44,5 +44,6 @@ NORMAL = Family(
     locations=("mu",),
     advice="Fix sigma at a value known from similar parts.",
     ppf=lambda share, p: p["mu"] + p["sigma"] * gaussian.ppf(share),
+    equivariant=True,
     scipy=lambda p: frozen("norm", loc=p["mu"], scale=p["sigma"]),
 )

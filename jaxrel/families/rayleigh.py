@@ -22,5 +22,6 @@ RAYLEIGH = Family(
     mean=lambda p: p["scale"] * math.sqrt(math.pi / 2),
     starts=lambda s: [{"scale": s.mean * math.sqrt(2 / math.pi)}],
     scale="scale",
+    equivariant=True,
     scipy=lambda p: frozen("rayleigh", scale=p["scale"]),
 )

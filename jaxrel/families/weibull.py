@@ -62,5 +62,6 @@ WEIBULL = Family(
     starts=starts,
     scale="scale",
     advice="Fix the shape at a value known from similar parts, or use the exponential.",
+    equivariant=True,
     scipy=lambda p: frozen("weibull_min", p["shape"], scale=p["scale"]),
 )

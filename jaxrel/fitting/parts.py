@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import jax
+import numpy as np
 
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.objective import Objective, objective
-from jaxrel.fitting.sources import Source
+from jaxrel.fitting.sources import Observed, Source
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Data, Rows, widened
 from jaxrel.numerics.calculus import Local, Smooth, with_derivatives
@@ -17,7 +18,7 @@ from jaxrel.numerics.linalg import MOST_UNROLLED
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.quantities.target import Function
 from jaxrel.runtime import stepwise
-from jaxrel.runtime.lanes import across, per_group
+from jaxrel.runtime.lanes import across, per_group, take
 from jaxrel.runtime.options import Effort
 from jaxrel.runtime.stepwise import PIECE
 
@@ -25,8 +26,10 @@ from jaxrel.runtime.stepwise import PIECE
 SMALL = 128
 # Three shape and scale parameters can take several starts and hundreds of steps, so padding does cost.
 _SMALL_IF_FLEXIBLE = 32
-# Past this many rows in all resamples, compiling a whole job is repaid.
-_MOST_ELEMENTS = 1 << 22
+# Past this many resamples, or rows in all of them, compiling a whole job is soon repaid.
+_MOST_LANES, _MOST_ELEMENTS = 8192, 6 << 17
+# So few resamples are quicker one by one, with the kernel of the first fit.
+HANDFUL = 4
 
 
 def small_size(criterion: Criterion) -> int:
@@ -36,7 +39,7 @@ def small_size(criterion: Criterion) -> int:
 def few_resamples(criteria: Sequence[Criterion], width: int, lanes: int) -> bool:
     """Whether the host can refit these, and will be done before the whole job would have compiled."""
     plain = all(each.estimator == "ml" and each.theta_map.size <= MOST_UNROLLED for each in criteria)
-    return plain and width <= 8 * SMALL and lanes * width <= _MOST_ELEMENTS
+    return plain and lanes <= _MOST_LANES and lanes * width <= _MOST_ELEMENTS and width <= stepwise.ROOM
 
 
 def objective_of(criterion: Criterion, rows: Rows) -> Objective:
@@ -46,15 +49,22 @@ def objective_of(criterion: Criterion, rows: Rows) -> Objective:
     # Only the ranks and the estimator shape a likelihood.
     criterion, rows = replace(criterion, strata=1), rows._replace(stratum=None)
     if rows.count.ndim == 1:
-        rows = jax.tree.map(
-            lambda x: x[0], widened(jax.tree.map(lambda x: x[None], rows), small_size(criterion))
+        return _of_one(criterion, rows)
+    lanes, size = rows.count.shape
+    if lanes <= HANDFUL:
+        own = [_of_one(criterion, take(rows, lane)) for lane in range(lanes)]
+        return lambda theta: jax.tree.map(
+            lambda *each: np.stack(each, axis=-1), *(f(x) for f, x in zip(own, theta.T.copy(), strict=True))
         )
-        part = stepwise.one_by_one(_objective, (criterion, rows), len(rows.count))
-    else:
-        lanes, size = rows.count.shape
-        rows = widened(rows, size + -size % PIECE)
-        pieces = jax.tree.map(lambda x: x.reshape(lanes, -1, PIECE, *x.shape[2:]), rows)
-        part = stepwise.side_by_side(_objective, (criterion,), PIECE, pieces)
+    rows = widened(rows, size + -size % PIECE)
+    pieces = jax.tree.map(lambda x: x.reshape(lanes, -1, PIECE, *x.shape[2:]), rows)
+    part = stepwise.side_by_side(_objective, (criterion,), PIECE, pieces)
+    return lambda theta: Local(theta, *part(theta))
+
+
+def _of_one(criterion: Criterion, rows: Rows) -> Objective:
+    rows = take(widened(take(rows, None), small_size(criterion)), 0)
+    part = stepwise.one_by_one(_objective, (criterion, rows), len(rows.count))
     return lambda theta: Local(theta, *part(theta))
 
 
@@ -96,5 +106,8 @@ def drawn(source: Source, criterion: Criterion, index: Array) -> Data:
     """On the host, rows [lane, row] for an index [lane]."""
     if not on_host(index):
         return source.draw(criterion, index)
+    if len(index) <= HANDFUL and isinstance(source, Observed):
+        found = (stepwise.once(Draw.__call__, (), Draw(criterion, source), each, None) for each in index)
+        return Data(jax.tree.map(lambda *each: np.stack(each), *found))
     rows = across(per_group(Draw(criterion, source), 1), index[None], effort=Effort.MODEST)
     return Data(jax.tree.map(lambda x: x[0], rows))

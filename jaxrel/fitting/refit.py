@@ -1,28 +1,31 @@
 """Fits of resamples, which start at the original estimate."""
 
-from dataclasses import replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.least_squares import has_closed_form, least_squares
-from jaxrel.fitting import tabulated
 from jaxrel.fitting.estimate import Estimate, estimate_from
-from jaxrel.fitting.matching import USUAL_SHARE, WORTH_COMPILING, solve_distinct
-from jaxrel.fitting.parts import drawn, few_resamples, objective_of
-from jaxrel.fitting.passes import solve_across
-from jaxrel.fitting.sources import Cases, Source, Weights
+from jaxrel.fitting.matching import USUAL_SHARE, solve_distinct
+from jaxrel.fitting.parts import HANDFUL, drawn, few_resamples, objective_of
+from jaxrel.fitting.passes import solve_across, solve_near
+from jaxrel.fitting.sources import Observed, Source
+from jaxrel.fitting.tabulated import can_tabulate, tabulated
 from jaxrel.numerics.driving import for_lanes, on_host
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.runtime import stepwise, workers
 from jaxrel.runtime.ahead import prepare
+from jaxrel.runtime.lanes import take
 from jaxrel.solvers.newton import QUICK_STEP, QUICK_STEP_FOR_HESSIAN, quick, without_value
 from jaxrel.solvers.solution import Solver, Status
 
 # A tabulated refit is so quick that matching pays only where this share of resamples is distinct.
 _SHARE_IF_TABULATED = 0.025
+# In a study, making a replication's table takes as long as this many refits.
+_WORTH_A_TABLE = 500
 
 
 @pytree
@@ -32,25 +35,19 @@ class Refit:
     start: Array
     with_cov: bool = static(default=False)
     with_score: bool = static(default=False)
-    tabulated: bool = static(default=False)
 
     @property
     def width(self) -> int:
         return self.source.width
 
     def suits_host(self, lanes: int, solver: Solver) -> bool:
-        # Resamples of observed units share all but their counts, which only a whole job can make use of.
-        if solver is quick and isinstance(self.source, Cases | Weights):
-            return False
         return len(self.start) == 1 and few_resamples([self.criterion], self.width, lanes)
 
     def __call__(self, index: Array, solver: Solver) -> Estimate:
         data, start = drawn(self.source, self.criterion, index), for_lanes(self.start, index)
         evaluate = objective_of(self.criterion, data.rows)
         last_step = QUICK_STEP_FOR_HESSIAN if self.with_cov else QUICK_STEP
-        if solver is quick and self.tabulated:
-            found = tabulated.solve_tabulated(self.criterion, data.rows, self.start, last_step)
-        elif solver is quick:
+        if solver is quick:
             solved = has_closed_form(self.criterion, data.rows) and not on_host(index)
             near = least_squares(self.criterion, data.rows) if solved else start
             found = quick(without_value(evaluate), near, last_step)
@@ -64,17 +61,61 @@ class Refit:
         return estimate._replace(status=estimate.status.astype(jnp.int8), score=score)
 
 
-def refit(job: Refit, count: int) -> Estimate:
-    """Lanes 0 to `count` of every group. Where values repeat, equal resamples get one fit."""
-    groups = len(job.start)
+def refit(job: Refit, count: int, cov: Array | None = None) -> Estimate:
+    """Lanes 0 to `count` of every group. Where values repeat, equal resamples get one fit.
+
+    With `cov`, that of the original estimates, resamples of observed units may be refitted from a table.
+    """
+    groups, theta_map = len(job.start), job.criterion.theta_map
     lanes = np.broadcast_to(np.arange(count, dtype=np.int32), (groups, count))
-    tabulate = lanes.size >= WORTH_COMPILING and workers.on_cpu() and _may_tabulate(job)
-    theta_map = job.criterion.theta_map
+    tabulate = (
+        cov is not None and isinstance(job.source, Observed) and can_tabulate(job.criterion, job.with_cov)
+    )
+    tabulate = tabulate and workers.on_cpu() and (groups == 1 or count >= _WORTH_A_TABLE)
     # Then `theta` means the same in every group, and nothing is measured from a group's own estimate.
     alike = theta_map.columns is None and not theta_map.family.locations and not job.with_score
     share = _SHARE_IF_TABULATED if tabulate else USUAL_SHARE
     found = solve_distinct(job, [(job.criterion, job.source)], lanes, between_groups=alike, share=share)
-    return _trimmed(found or solve_across(replace(job, tabulated=tabulate), lanes))
+    return _trimmed(found or (_from_tables(job, lanes, cov) if tabulate else solve_across(job, lanes)))
+
+
+def _from_tables(job: Refit, lanes: np.ndarray, cov: Array) -> Estimate:
+    """Groups with no table, and lanes that theirs cannot vouch for, go to the general solver."""
+    assert isinstance(job.source, Observed)
+    left, parts = np.ones(len(lanes), bool), []
+    tables = tabulated(job.criterion, job.source, job.start, cov, lanes.shape[1], job.with_cov)
+    for groups, (theta, covs) in tables:
+        found = Estimate(theta, np.zeros(theta.shape[:2], np.int8), None, covs)
+        group, lane = np.nonzero(np.isnan(theta[..., 0]))
+        if len(lane):
+            exact = _trimmed(solve_near(job, groups[group], lane.astype(np.int32)))
+            found = _filled(found, (group, lane), exact)
+        parts.append((groups, found))
+        left[groups] = False
+    if left.any():
+        parts.append((np.flatnonzero(left), _trimmed(solve_across(take(job, left), lanes[left]))))
+    (_, whole), *others = parts
+    if others:
+        whole = take(whole, np.zeros(len(lanes), int))
+        for groups, found in parts:
+            whole = _filled(whole, groups, found)
+    return whole
+
+
+def _filled(whole: Estimate, where: Any, part: Estimate) -> Estimate:
+    """An estimate with no iterates has stood still."""
+
+    def fill(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        old = old if old.flags.writeable else old.copy()
+        old[where] = new
+        return old
+
+    if whole.iterates is not None or part.iterates is not None:
+        whole, part = (
+            each._replace(iterates=np.stack(2 * [each.theta], axis=-2)) if each.iterates is None else each
+            for each in (whole, part)
+        )
+    return jax.tree.map(fill, whole, part)
 
 
 def prepare_refit(job: Refit, count: int) -> None:
@@ -84,14 +125,8 @@ def prepare_refit(job: Refit, count: int) -> None:
 
 
 def _first_refit(job: Refit) -> None:
-    stepwise.run(job, np.zeros(1, int), np.zeros(1, np.int32), quick)
+    stepwise.run(job, np.zeros(2 * HANDFUL, int), np.zeros(2 * HANDFUL, np.int32), quick)
 
 
 def _trimmed(estimate: Estimate) -> Any:
     return estimate if (estimate.status == Status.NO_OPTIMUM).any() else estimate._replace(iterates=None)
-
-
-def _may_tabulate(job: Refit) -> bool:
-    theta_map = job.criterion.theta_map
-    simple = job.criterion.estimator == "ml" and theta_map.size == 1 and theta_map.columns is None
-    return simple and isinstance(job.source, Cases | Weights) and job.width <= tabulated.MOST_ROWS

@@ -73,7 +73,7 @@ def stratum_sizes(cells: Cells) -> np.ndarray:
 
 
 @pytree
-class _Observed(Source):
+class Observed(Source):
     data: Data
     key: Array
     unit_list: UnitList | None
@@ -85,19 +85,26 @@ class _Observed(Source):
             0 if self.unit_list is None else self.unit_list.cell.shape[-1] // 2,
         )
 
+    def draw(self, criterion: Criterion, index: Array) -> Data:
+        return self.data.reweighted(self.counts(criterion.strata, index))
+
+    def counts(self, strata: int, index: Array) -> Array:
+        """For each cell."""
+        raise NotImplementedError
+
 
 @pytree
-class Cases(_Observed):
+class Cases(Observed):
     """Units drawn with replacement, within strata."""
 
     def may_repeat(self, criterion: Criterion) -> bool:
         return super().may_repeat(criterion) or self.data.rows.failed is None
 
-    def draw(self, criterion: Criterion, index: Array) -> Data:
+    def counts(self, strata: int, index: Array) -> Array:
         assert self.data.cells is not None
         cells, unit_list, key = self.data.cells, self.unit_list, streams.child(self.key, index)
         if unit_list is None:
-            return self.data.reweighted(_multinomial(key, cells, criterion.strata))
+            return _multinomial(key, cells, strata)
         high = np.uint64(32)
         unit = unit_list.first + (
             (streams.bits(key, len(unit_list.size)) >> high) * unit_list.size >> high
@@ -111,7 +118,7 @@ class Cases(_Observed):
         else:
             cell = unit_list.cell.at[unit].get(mode="promise_in_bounds")
             count = totals((unit_list.size > 0).astype(jnp.int32), cell, len(unit_list.start))
-        return self.data.reweighted(count.astype(float))
+        return count.astype(float)
 
 
 def _multinomial(key: Array, cells: Cells, strata: int) -> Array:
@@ -129,7 +136,7 @@ def _multinomial(key: Array, cells: Cells, strata: int) -> Array:
 
 
 @pytree
-class Weights(_Observed):
+class Weights(Observed):
     """Dirichlet weights on the units of each stratum, so that no resample lacks failures."""
 
     # Every cell is one unit.
@@ -138,7 +145,7 @@ class Weights(_Observed):
     def may_repeat(self, criterion: Criterion) -> bool:
         return False
 
-    def draw(self, criterion: Criterion, index: Array) -> Data:
+    def counts(self, strata: int, index: Array) -> Array:
         assert self.data.cells is not None
         cells, unit_list, key = self.data.cells, self.unit_list, streams.child(self.key, index)
         if self.singles:
@@ -148,9 +155,9 @@ class Weights(_Observed):
         else:
             each = -elementary.log(streams.uniform(key, len(unit_list.size))) * (unit_list.size > 0)
             weight = totals(each, unit_list.cell, len(cells.count))
-        sizes, sums = (totals(x, cells.stratum, criterion.strata) for x in (cells.count, weight))
+        sizes, sums = (totals(x, cells.stratum, strata) for x in (cells.count, weight))
         factor = sizes / jnp.where(sums > 0, sums, 1.0)
-        return self.data.reweighted(weight * (factor if criterion.strata == 1 else factor[cells.stratum]))
+        return weight * (factor if strata == 1 else factor[cells.stratum])
 
 
 @pytree

@@ -1,9 +1,12 @@
-"""A fast path for one-parameter likelihoods under resampling of observed units.
+"""A fast path for likelihoods of up to three parameters, under resampling of observed units.
 
-Every resample's score is a weighted sum of the same curves, one for each row. They are expanded once in
-Chebyshev polynomials about the estimate, and a refit is then a root of a polynomial. A lane that leaves the
-window, or whose expansion is not exact enough, goes to the ordinary solver.
+Every resample's objective is a weighted sum of the same terms, one for each row. Each term is fitted once by
+a polynomial, on a ball of some standard errors about the estimate. Resamples are then a matrix product and a
+Newton solve, in a kernel that knows no family. A lane that cannot be vouched for gets no value here.
 """
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,44 +15,158 @@ import numpy as np
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.likelihood import ml
 from jaxrel.estimators.objective import centred
-from jaxrel.model.rows import Rows
-from jaxrel.numerics.calculus import Local, along
-from jaxrel.numerics.pytree import Array
-from jaxrel.numerics.streamline import streamlined
-from jaxrel.solvers.newton import quick
-from jaxrel.solvers.solution import Solution, Status
-
-# With more rows, too few lanes share a table to pay for it.
-MOST_ROWS = 32
-_NODES, _HALF_WIDTH = 28, 1.5
-# The last coefficients bound the error in the score, and so in `theta`.
-_EXACT = 1e-8
-
-_ANGLES = np.pi * (np.arange(_NODES) + 0.5) / _NODES
-_TRANSFORM = np.cos(np.outer(_ANGLES, np.arange(_NODES))) * np.where(np.arange(_NODES) == 0, 1, 2) / _NODES
+from jaxrel.fitting.sources import Observed
+from jaxrel.model.rows import Data, Rows
+from jaxrel.numerics import ball
+from jaxrel.numerics.linalg import inverse
+from jaxrel.numerics.pytree import Array, pytree, static
+from jaxrel.numerics.streamline import computed
+from jaxrel.runtime.lanes import across, take
+from jaxrel.runtime.options import Effort
 
 
-def solve_tabulated(criterion: Criterion, rows: Rows, start: Array, last_step: float) -> Solution:
-    theta_map, terms = criterion.theta_map, ml(criterion, centred(criterion, rows))
-    by_row = streamlined(lambda u: terms(theta_map.centred(u, None)), list(start))
-    slopes = jax.vmap(lambda x: along(by_row, 0)([x])[1], out_axes=1)(
-        start[0] + _HALF_WIDTH * np.cos(_ANGLES)
+class Grade(NamedTuple):
+    """How fine a table is."""
+
+    degree: int
+    # The rows' terms are so alike that mixtures of this many shapes give them all.
+    rank: int
+    # A polynomial of this degree gives the start.
+    rough: int
+    # With this many failures, it is the first grade worth trying.
+    failures: float
+
+
+_GRADES = {
+    1: [Grade(18, 20, 6, 0)],
+    2: [Grade(8, 16, 4, 500), Grade(14, 20, 6, 60), Grade(18, 24, 8, 20)],
+    3: [Grade(8, 48, 4, 500), Grade(12, 64, 4, 100)],
+}
+# In standard errors: the ball's radius, and the most that a refit may be off.
+_RADIUS, VOUCHED = 5.0, 1e-6
+# With one parameter the table serves tiny samples too, whose standard error may be anything.
+_RADIUS_IF_ALONE, _WIDEST_IF_ALONE = 6.0, 1.5
+# In radii. Newton squares the error, so the last step leaves less than 1e-7 of a standard error.
+_ROUGH_STEP, _LAST_STEP, _LAST_STEP_FOR_HESSIAN = 1e-2, 1e-4, 1e-8
+_BLOCK, _BLOCK_ELEMENTS, _MOST_ELEMENTS = 64, 1 << 15, 1 << 25
+
+
+def can_tabulate(criterion: Criterion, with_cov: bool) -> bool:
+    """A Hessian has fewer digits than a slope, and only with one parameter are enough of them left."""
+    return criterion.estimator == "ml" and criterion.theta_map.size <= (1 if with_cov else max(_GRADES))
+
+
+def tabulated(
+    criterion: Criterion, source: Observed, start: Array, cov: Array, count: int, with_cov: bool
+) -> list[tuple[np.ndarray, tuple[Array, Array | None]]]:
+    """Groups that have a table, with their estimates [group, resample, theta] or NaN, and covariances."""
+    rows, size = source.data.rows, start.shape[1]
+    spread, turn = np.linalg.eigh(np.nan_to_num(cov, posinf=0.0))
+    axes = turn * np.sqrt(np.maximum(spread, 0.0))[:, None]
+    axes = np.minimum(_RADIUS_IF_ALONE * axes, _WIDEST_IF_ALONE) if size == 1 else _RADIUS * axes
+    kinds = [kind for kind in (rows.failed, rows.left, rows.between) if kind is not None]
+    failures, left, found = (rows.count * sum(kinds)).sum(axis=1), spread[:, 0] > 0, []
+    for grade in _GRADES[size]:
+        tried = np.flatnonzero(left & (failures >= grade.failures))
+        if (
+            not 0
+            < len(tried) * rows.count.shape[1] * len(ball.basis(size, grade.degree).nodes)
+            <= _MOST_ELEMENTS
+        ):
+            continue
+        parts = criterion, source, start, axes
+        job = _tabulate(grade, with_cov, *(parts if len(tried) == len(start) else take(parts, tried)))
+        if (exact := job.is_exact).any():
+            left[tried[exact]] = False
+            found.append((tried[exact], _refits(job if exact.all() else take(job, exact), count)))
+    return found
+
+
+@pytree
+class Terms:
+    """A lane is a `theta`, and gets each row's term of the objective."""
+
+    criterion: Criterion
+    rows: Rows
+
+    @property
+    def width(self) -> int:
+        return self.rows.count.shape[-1]
+
+    def __call__(self, theta: Array, solver: None) -> Array:
+        theta_map, rows = self.criterion.theta_map, centred(self.criterion, self.rows)
+        whitened = theta_map.whitened(rows.design) if theta_map.coefficients else None
+        params = theta_map.centred(theta_map.coordinates(theta, whitened), rows.design)
+        return jnp.where(rows.count > 0, computed(lambda: ml(self.criterion, rows)(params)), 0.0)
+
+
+@pytree
+class Table:
+    """A lane is a block of resamples' numbers. `theta` is `centre + axes @ x`, for x in the unit ball."""
+
+    source: Observed
+    # [shape, row], and last each row's error.
+    shares: Array
+    # The shapes' coefficients [monomial, shape].
+    fine: Array
+    rough: Array
+    centre: Array
+    axes: Array
+    grade: Grade = static()
+    strata: int = static()
+    with_cov: bool = static()
+
+    @property
+    def block(self) -> int:
+        return min(max(_BLOCK_ELEMENTS // self.source.width // 8 * 8, 8), _BLOCK)
+
+    @property
+    def width(self) -> int:
+        return self.block * self.source.width
+
+    @property
+    def is_exact(self) -> np.ndarray:
+        """On the host: the groups in which an ordinary resample will be vouched for."""
+        error = np.vecdot(self.shares[:, -1], self.source.data.rows.count)
+        return 3 * (self.grade.degree + 2) * error / _RADIUS < VOUCHED
+
+    def __call__(self, index: Array, solver: None) -> tuple[Array, Array | None]:
+        counts = jax.vmap(
+            lambda i: self.source.data.reweighted(self.source.counts(self.strata, i)).rows.count
+        )
+        mixed = self.shares @ jax.lax.optimization_barrier(counts(index)).T
+        size, last_step = len(self.centre), _LAST_STEP_FOR_HESSIAN if self.with_cov else _LAST_STEP
+        powers = ball.basis(size, self.grade.degree).powers
+        start = jnp.zeros((size, len(index)))
+        start = ball.minimum(self.rough @ mixed[:-1], powers[: len(self.rough)], start, _ROUGH_STEP)[0]
+        x, hessian, done = ball.minimum(self.fine @ mixed[:-1], powers, start, last_step)
+        # A slope that is off moves x by the inverse Hessian, whose root is also the standard error.
+        cov = jax.vmap(inverse, 2)(hessian)
+        off = ball.slope_error(self.grade.degree, mixed[-1], x) * jnp.sqrt(jnp.trace(cov, axis1=1, axis2=2))
+        theta = self.centre + (self.axes[:, :, None] * x).sum(1).T
+        return jnp.where((done & (off < VOUCHED))[:, None], theta, jnp.nan), (
+            self.axes**2 * cov if self.with_cov else None
+        )
+
+
+def _tabulate(
+    grade: Grade, with_cov: bool, criterion: Criterion, source: Observed, centre: Array, axes: Array
+) -> Table:
+    basis, rows = ball.basis(centre.shape[1], grade.degree), source.data.rows
+    nodes = centre[:, None] + basis.nodes @ axes.swapaxes(1, 2)
+    values = across(Terms(criterion, rows), nodes, effort=Effort.MODEST if len(centre) == 1 else Effort.FULL)
+    finite = np.isfinite(values.sum(axis=(1, 2)))
+    shapes, shares, error = basis.fit(
+        values if finite.all() else np.where(finite[:, None, None], values, 0.0), grade.rank
     )
-    series = rows.count @ (slopes @ _TRANSFORM)
-    coefficients = jax.lax.optimization_barrier(list(series))
+    shares = np.concatenate([shares, np.where(finite[:, None], error, 1.0)[:, None]], axis=1)
+    coefficients = basis.inverse @ shapes, ball.coarser(centre.shape[1], grade.degree, grade.rough) @ shapes
+    counts_alone = replace(source, data=Data(Rows(None, rows.count), source.data.cells))
+    return Table(counts_alone, shares, *coefficients, centre, axes, grade, criterion.strata, with_cov)
 
-    def score(theta: Array) -> Array:
-        x, first, second = (theta - start[0]) / _HALF_WIDTH, 0.0, 0.0
-        for coefficient in coefficients[:0:-1]:
-            first, second = coefficient + 2 * x * first - second, first
-        return coefficients[0] + x * first - second
 
-    def evaluate(theta: Array) -> Local:
-        slope, curvature = jax.jvp(score, (theta[0],), (jnp.ones(()),))
-        slope, curvature = jax.lax.optimization_barrier((slope, curvature))
-        return Local(theta, jnp.zeros(()), slope[None], curvature[None, None])
-
-    found = quick(evaluate, start, last_step)
-    error = jnp.abs(coefficients[-1]) + jnp.abs(coefficients[-2])
-    trusted = (jnp.abs(found.theta[0] - start[0]) < _HALF_WIDTH) & (error < _EXACT * found.hessian[0, 0])
-    return found._replace(status=jnp.where(trusted, found.status, Status.NOT_CONVERGED).astype(jnp.int8))
+def _refits(table: Table, count: int) -> tuple[Array, Array | None]:
+    groups, blocks = len(table.centre), -(-count // table.block)
+    index = np.arange(blocks * table.block, dtype=np.int32).reshape(blocks, -1)
+    found = across(table, np.broadcast_to(index, (groups, *index.shape)), widest=1, effort=Effort.FULL)
+    return jax.tree.map(lambda x: x.reshape(groups, index.size, *x.shape[3:])[:, :count], found)

@@ -33,6 +33,14 @@ class Schedule:
         """Whether all that is seen is how many units fail between fixed looks."""
         return all(isinstance(block, Cells) for block in self.blocks)
 
+    @property
+    def clockless(self) -> bool:
+        """Whether what is seen depends on the order of the lives alone, and on no fixed time."""
+        return all(
+            isinstance(block, Sequence | Ranked) or (isinstance(block, Units) and block.stop is None)
+            for block in self.blocks
+        )
+
 
 def schedule(plan: Plan, family: Family, design: Array | None = None, *, per_unit: bool = False) -> Schedule:
     """Lays out `plan`. `design` holds the formula's columns: a row per level, or one `per_unit`."""
