@@ -5,8 +5,10 @@ import numpy as np
 from jaxrel.fitting.matching import solve_distinct
 from jaxrel.fitting.passes import solve_across
 from jaxrel.intervals.constraining import SignedRoot
+from jaxrel.intervals.flatness import converged
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.limits import Limits, note, z
+from jaxrel.intervals.pivots import is_pivotal, pivots
 from jaxrel.intervals.profile import WIDER, Profile, Roots
 from jaxrel.intervals.replicates import Replicates
 from jaxrel.intervals.search import End
@@ -31,10 +33,15 @@ def calibrated(inference: Inference, tails: np.ndarray) -> Limits:
     # A lane is one limit of one group.
     groups = np.repeat(np.arange(count), len(tails))
     tail, goal = np.tile(tails, count), np.tile(-z(tails), count)
-    found = profile.roots(groups, goal)
     failed, lost = np.zeros(len(groups), int), np.zeros(len(groups), bool)
-    live = np.flatnonzero(~np.isnan(found.limit) & ~profile.pinned(groups, goal))
-    live = _with_a_fit(profile, found, live, groups, goal)
+    if is_pivotal(inference):
+        roots = Replicates(pivots(inference))
+        found, live = profile.roots(groups, roots.quantile(1 - tails).ravel()), groups[:0]
+        failed, lost = roots.failed[groups], np.isnan(found.limit) & converged(inference)[groups]
+    else:
+        found = profile.roots(groups, goal)
+        live = np.flatnonzero(~np.isnan(found.limit) & ~profile.pinned(groups, goal))
+        live = _with_a_fit(profile, found, live, groups, goal)
     for round in range(_ROUNDS):
         if len(live) == 0:
             break
