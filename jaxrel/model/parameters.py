@@ -89,12 +89,17 @@ class ThetaMap:
         """The change in each coefficient per unit of `theta`."""
         return self.basis * self.unit if self._predicts_location else self.basis
 
-    def coef(self, theta: Array) -> Array:
-        return self.origin + (self._steps * theta[: self.coefficients]).sum(axis=-1)
+    def coef(self, theta: Array, which: Array = ...) -> Array:
+        assert self.origin is not None
+        return self.origin[which] + (self._steps[which] * theta[: self.coefficients]).sum(axis=-1)
+
+    def own(self, theta: Array) -> dict[str, Array]:
+        """The family's parameters that no formula sets."""
+        return self._own(list(theta[self.coefficients :]), self.shift)
 
     def named(self, theta: Array) -> dict[str, Array]:
         """The values of `domains`. Like `coef` and `jacobian`, it keeps NumPy arguments in NumPy."""
-        values = self._own(list(theta[self.coefficients :]), self.shift)
+        values = self.own(theta)
         if self.columns is not None:
             values |= dict(zip(self.columns, self.coef(theta), strict=True))
         return {name: values[name] for name in self.domains}
@@ -122,7 +127,7 @@ class ThetaMap:
 
     def at(self, theta: Array, design: Array | None = None) -> Params:
         """The family's parameters for one row of formula columns, or for each of several."""
-        params = self._own(list(theta[self.coefficients :]), self.shift)
+        params = self.own(theta)
         return params if self.columns is None else params | self._scale(times(design, self.coef(theta)))
 
     # Objectives see the data less `shift`, and differentiate row by row in `coordinates`.

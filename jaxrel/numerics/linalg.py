@@ -15,6 +15,8 @@ SINGULAR = 1e-12
 _TINY = 1e-300
 # Traced code is written out for each column up to this many. Past it, compiling would take longest.
 MOST_UNROLLED = 8
+# On the host, LAPACK is the quicker past this many.
+_MOST_BY_HAND = 24
 
 
 class Descent(NamedTuple):
@@ -33,6 +35,8 @@ def descent(gradient: Array, hessian: Array, radius: Array) -> Descent:
     Each conjugate direction is held back on its own, so a flat one does not starve the others.
     """
     xp, size, whole = module_of(gradient), len(gradient), hessian
+    if xp is np and size > _MOST_BY_HAND and (move := _whole_step(gradient, hessian, radius)):
+        return move
 
     def eliminate(j: Array, state: tuple[Array, ...]) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
         gradient, hessian, newton, gain = state
@@ -67,6 +71,27 @@ def descent(gradient: Array, hessian: Array, radius: Array) -> Descent:
         lambda step, found: (substitute(step[:-1], *found), None), jnp.zeros(size), columns, reverse=True
     )
     return Descent(step, *state[2:])
+
+
+def _whole_step(gradient: Array, hessian: Array, radius: Array) -> Descent | None:
+    """The same by LAPACK, on the host, if no lane that has a value needs a pivot raised."""
+    from scipy.linalg import cholesky, solve_triangular
+
+    slopes, matrices = gradient.T.reshape(-1, len(gradient)), hessian.T.reshape(-1, *hessian.shape[:2])
+    steps, gains = np.full(slopes.shape, np.nan), np.full(len(slopes), np.nan)
+    for lane in np.flatnonzero(~np.isnan(slopes[:, 0] + matrices[:, 0, 0])):
+        try:
+            factor = cholesky(matrices[lane], lower=True, check_finite=False)
+        except np.linalg.LinAlgError:
+            return None
+        root, half = factor.diagonal(), solve_triangular(factor, slopes[lane], lower=True, check_finite=False)
+        moves, most = abs(half) / root, np.broadcast_to(radius, len(slopes))[lane]
+        if not ((moves <= most) & (root * root > SINGULAR * matrices[lane].diagonal())).all():
+            return None
+        steps[lane] = -solve_triangular(factor.T, half, check_finite=False)
+        gains[lane] = (abs(half) * root * np.minimum(moves, 1.0)).sum()
+    gains = gains.reshape(gradient.shape[1:])
+    return Descent(steps.T.reshape(gradient.shape), gains == gains, gains)
 
 
 def inverse(matrix: Array) -> Array:

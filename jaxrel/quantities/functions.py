@@ -18,15 +18,20 @@ class Parameter(Function):
     index: Array
 
     def value(self, *points: Point) -> Array:
-        theta_map, theta = points[0]
-        return jnp.array(list(theta_map.named(theta).values()))[self.index]
+        return self._chosen(*points[0], linked=False)
 
     def linked(self, *points: Point) -> Array:
-        theta_map, theta = points[0]
-        values = theta_map.named(theta)
-        return jnp.array([RANGES[d.name].link(values[name]) for name, d in theta_map.domains.items()])[
-            self.index
-        ]
+        return self._chosen(*points[0], linked=True)
+
+    def _chosen(self, theta_map: ThetaMap, theta: Array, linked: bool) -> Array:
+        """A coefficient is picked before it is computed, so that hundreds of them cost no more than one."""
+        columns, own = len(theta_map.columns or ()), theta_map.own(theta)
+        domains = list(theta_map.domains.items())[columns:]
+        values = [RANGES[domain.name].link(own[name]) if linked else own[name] for name, domain in domains]
+        if not columns:
+            return jnp.array(values)[self.index]
+        coefficient = theta_map.coef(theta, jnp.minimum(self.index, columns - 1))
+        return jnp.array([coefficient, *values])[jnp.maximum(self.index - columns + 1, 0)]
 
 
 @pytree

@@ -9,6 +9,7 @@ from pytest import approx
 
 import jaxrel as jr
 from jaxrel.fitting import matching, passes
+from jaxrel.intervals import pivots
 from jaxrel.intervals.profile import Profile
 from jaxrel.runtime import compiled, lanes
 
@@ -62,6 +63,7 @@ def test_every_kind_of_kernel_lowers_for_cuda(monkeypatch):
     monkeypatch.setattr(compiled, "kernel_for", record)
     monkeypatch.setattr(passes, "_on_host", lambda *_: False)
     monkeypatch.setattr(Profile, "_regular", False)
+    monkeypatch.setattr(pivots, "_recent", {})
     fit = exponential_fit(20)
     limits(fit)
     limits(fit, ["percentile"], resampling="cases")

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from jaxrel.numerics.calculus import Local, with_derivatives
+from jaxrel.numerics.linalg import descent, inverse
 from jaxrel.solvers.constrained import constrained
 from jaxrel.solvers.newton import QUICK_STEP_FOR_HESSIAN, careful, quick
 from jaxrel.solvers.rescue import rescue
@@ -58,3 +59,30 @@ def test_the_nearest_point_of_a_circle():
     on_circle = constrained(distance, with_derivatives(lambda x: jnp.log(x @ x)), 0.0, jnp.eye(2))
     found = jax.jit(lambda x: careful(on_circle, x))(jnp.array([5.0, -1.0]))
     assert found.status == Status.CONVERGED and np.asarray(found.theta) == approx([0.6, 0.8], rel=1e-10)
+
+
+def test_quick_halves_a_step_where_the_hessian_is_indefinite():
+    """On cos, a step from x is tan(x) uphill; at 0.3 the pivot is cos(0.3), so half of tan(0.3) is taken."""
+    visited = []
+
+    def evaluate(x):
+        visited.append(x[0])
+        return Local(x, np.cos(x[0]), -np.sin(x), -np.cos(x)[None])
+
+    found = quick(evaluate, np.array([0.3]))
+    assert visited[1] == approx(0.3 + np.tan(0.3) / 2)
+    assert found.status == Status.CONVERGED and found.theta == approx([np.pi])
+
+
+@pytest.mark.parametrize("size", [3, 12, 40])
+@pytest.mark.parametrize("shift", [0.0, -3.0], ids=["definite", "indefinite"])
+def test_a_step_is_the_same_however_it_is_computed(size, shift):
+    random = np.random.default_rng(size)
+    root, gradient = random.normal(size=(size, 2 * size)), random.normal(size=size)
+    hessian = root @ root.T / size + np.diag(np.linspace(1, 2, size)) + shift * np.eye(size)
+    on_host, traced = descent(gradient, hessian, 5.0), jax.jit(descent)(gradient, hessian, 5.0)
+    assert on_host.newton == traced.newton == (shift == 0) and on_host.gain == approx(float(traced.gain))
+    assert on_host.step == approx(np.asarray(traced.step)) and on_host.step @ gradient < 0
+    if shift == 0:
+        assert on_host.step == approx(-np.linalg.solve(hessian, gradient))
+        assert np.asarray(jax.jit(inverse)(hessian)) == approx(np.linalg.inv(hessian))

@@ -12,8 +12,8 @@ from jaxrel.model.expression import LONGEST_TEXT
 from jaxrel.model.formula.arithmetic import Misreading, misreadings, stray_number
 from jaxrel.model.formula.calls import without_calls
 
-# Far beyond any model that can be fitted. They keep a slip, or a hostile file, from filling the memory.
-MOST_COLUMNS = 2000
+# Past this many columns a fit takes minutes. The limits also keep a slip from filling the memory.
+MOST_COLUMNS = 600
 HIGHEST_DEGREE = 10
 
 _PLAIN_SUMMAND = re.compile(r"1|(?!in$)[a-zA-Z_][\w.]*|`[^`\\]+`")

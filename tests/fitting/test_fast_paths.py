@@ -1,0 +1,211 @@
+"""Each fast path gives what the general one does, and hands back what it cannot vouch for."""
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import optimize
+
+import jaxrel as jr
+from jaxrel.fitting import matching, parts, passes, refit, tabulated
+from jaxrel.intervals import calibrated, pivots
+from jaxrel.intervals.profile import Profile
+from jaxrel.intervals.request import Request
+from jaxrel.intervals.resampler import Resampler
+from jaxrel.runtime.lanes import take
+from jaxrel.runtime.settings import computing
+
+slow = pytest.mark.slow
+
+
+def censored(size, seed=1):
+    random = np.random.default_rng(seed)
+    life, stop = 100 * random.weibull(1.5, size), random.uniform(0, 250, size)
+    table = {"time": np.minimum(life, stop), "event": life < stop, "load": random.normal(size=size)}
+    return pd.DataFrame(table)
+
+
+def resampler(fit, resampling, resamples):
+    request = Request(resampling=resampling, resamples=resamples)
+    return Resampler([fit._fitted], request, request.keys)
+
+
+@pytest.fixture
+def tables(monkeypatch):
+    """For each call, the share of lanes that a table vouched for."""
+    shares = []
+
+    def spy(*given):
+        found = tabulated.tabulated(*given)
+        shares.append(sum(np.isfinite(theta[..., 0]).mean() for _, (theta, _) in found))
+        return found
+
+    monkeypatch.setattr(refit, "tabulated", spy)
+    return shares
+
+
+def test_table_refits_solve_the_weibull_score_equation(tables):
+    fit = jr.fit(censored(50), "weibull")
+    shapes = fit.bootstrap(300, "cases").params["shape"]
+    with computing():
+        job = take((resampler(fit, "cases", 300).sources[0], fit._fitted.criterion), 0)
+        rows = parts.drawn(*job, np.arange(300, dtype=np.int32)).rows
+
+    def score(k, time, count, failed):
+        weight, y = count * time**k, np.log(time)
+        return 1 / k + (count * failed) @ y / (count @ failed) - weight @ y / weight.sum()
+
+    each = zip(rows.time, rows.count, rows.failed, strict=True)
+    exact = [optimize.brentq(score, 0.1, 20, columns, xtol=1e-14) for columns in each]
+    assert tables[0] > 0.98
+    assert shapes.to_numpy() == approx(exact, abs=tabulated.VOUCHED * fit.se["shape"])
+
+
+@pytest.mark.parametrize(
+    ("family", "size", "formula", "resampling"),
+    [
+        ("lognormal", 50, None, "cases"),
+        pytest.param("gamma", 50, None, "weights", marks=slow),
+        pytest.param("normal", 150, None, "weights", marks=slow),
+        pytest.param("weibull", 2000, None, "cases", marks=slow),
+        pytest.param("lognormal", 400, "load", "cases", marks=slow),
+        pytest.param("weibull", 1500, "load", "weights", marks=slow),
+    ],
+)
+def test_a_table_is_within_its_promise_of_the_general_solver(
+    family, size, formula, resampling, tables, monkeypatch
+):
+    fit = jr.fit(censored(size), family, formula=formula)
+    fast = fit.bootstrap(500, resampling).params
+    monkeypatch.setattr(refit, "can_tabulate", lambda *_: False)
+    errors = (fast - fit.bootstrap(500, resampling).params).abs().max() / pd.Series(fit.se)
+    assert tables == [approx(1, abs=0.02)] and errors.max() < tabulated.VOUCHED
+
+
+@slow
+@pytest.mark.parametrize("kink", [0.0, 0.02])
+def test_a_users_family_gets_a_table_unless_it_is_not_smooth(kink, tables, monkeypatch):
+    def log_sf(t, p):
+        return -p["rate"] * t * (1 + kink * jnp.abs(jnp.log(p["rate"] * 100)))
+
+    fit = jr.fit(censored(50), jr.family("mine", params={"rate": jr.positive}, log_sf=log_sf))
+    fast = fit.bootstrap(200, "weights").params["rate"].to_numpy()
+    monkeypatch.setattr(refit, "can_tabulate", lambda *_: False)
+    assert tables == [0 if kink else 1]
+    assert fast == approx(fit.bootstrap(200, "weights").params["rate"].to_numpy(), rel=1e-7, nan_ok=True)
+
+
+def test_resamples_with_no_failure_pass_from_the_table_to_the_solver(tables):
+    """The estimate is failures over total time, and a resample without the two failures has the limit 0."""
+    fit = jr.fit(jr.Sample([5.0] * 2 + [10.0] * 18, [1] * 2 + [0] * 18), "exponential")
+    found = fit.bootstrap(400, "cases")
+    rate = found.params["rate"].to_numpy()
+    failures = np.round(200 * rate / (1 + 5 * rate))
+    assert rate == approx(failures / (200 - 5 * failures), rel=1e-7)
+    assert 0.5 < tables[0] < 1 and (found.status == jr.core.Status.NO_OPTIMUM).tolist() == list(failures == 0)
+
+
+@slow
+def test_a_study_mixes_replications_with_and_without_a_table(tables, monkeypatch):
+    def limits():
+        design = jr.Model("weibull", shape=2, scale=1), jr.plans.TypeI(48, 0.95), "shape"
+        options = {"resampling": "weights", "resamples": 500, "replications": 24, "progress": False}
+        return (
+            jr.study(*design, methods=["percentile"], **options).replications[["lower", "upper"]].to_numpy()
+        )
+
+    fast = limits()
+    monkeypatch.setattr(refit, "can_tabulate", lambda *_: False)
+    assert sum(tables) > 0 and fast == approx(limits(), rel=1e-6)
+
+
+def test_equal_grouped_resamples_are_matched_rightly(monkeypatch):
+    """With equal cells, exp(-rate) is the share of cells entered that were left alive."""
+    fit = jr.fit(jr.Sample.grouped([1, 2], [3, 2, 3]), "exponential")
+    solved, solve_near = [], matching.solve_near
+    monkeypatch.setattr(
+        matching, "solve_near", lambda *given: solved.append(len(given[1])) or solve_near(*given)
+    )
+    rates = fit.bootstrap(matching.WORTH_COMPILING, "cases").params["rate"].to_numpy()
+    with computing():
+        job = take((resampler(fit, "cases", 2000).sources[0], fit._fitted.criterion), 0)
+        rows = parts.drawn(*job, np.arange(2000, dtype=np.int32)).rows
+    first, second, alive = ((rows.count * kind).sum(1) for kind in (rows.left, rows.between, rows.survived))
+    # Eight units fall into three cells in 45 ways.
+    assert len(solved) == 1 and solved[0] <= 45
+    assert np.exp(-rates[:2000]) == approx((second + 2 * alive) / (first + 2 * second + 2 * alive), abs=1e-7)
+
+
+@slow
+def test_the_host_and_xla_drive_the_same_steps(monkeypatch):
+    def results():
+        fit = jr.fit(jr.datasets.load("genfan"), "weibull")
+        table = fit.intervals("R(5000)", ["profile", "student", "jackknife", "calibrated"], resamples=200)
+        return table[["estimate", "lower", "upper", "failed"]].to_numpy()
+
+    on_host = results()
+    monkeypatch.setattr(passes, "_on_host", lambda *_: False)
+    assert on_host == approx(results(), rel=1e-7)
+
+
+@pytest.mark.parametrize("quantity", ["shape", "B10", "R(5000)"])
+def test_direct_profile_limits_are_those_of_the_search(quantity, monkeypatch):
+    fit = jr.fit(jr.datasets.load("genfan"), "weibull")
+    with monkeypatch.context() as patch:
+        patch.setattr(Profile, "_search", lambda self, roots, axes, *_: axes and pytest.fail("searched"))
+        direct = fit.interval(quantity)
+    monkeypatch.setattr(Profile, "_regular", False)
+    searched = fit.interval(quantity)
+    assert (direct.lower, direct.upper) == approx((searched.lower, searched.upper), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("family", "plan", "quantity"),
+    [
+        ("weibull", jr.plans.TypeII(12, 6), "B10"),
+        pytest.param("weibull", jr.plans.Progressive([2, 0, 1, 0, 0, 3]), "shape", marks=slow),
+        pytest.param("normal", jr.plans.RankedSet(3, 3), "mu", marks=slow),
+        *(
+            pytest.param(name, jr.plans.TypeII(12, 6), "B10", marks=slow)
+            for name, family in jr.families.FAMILIES.items()
+            if family.equivariant and name != "weibull"
+        ),
+    ],
+)
+def test_one_simulation_serves_every_limit_and_sample(family, plan, quantity, monkeypatch):
+    model = jr.fit(censored(50), family).model
+    first, second = (jr.fit(jr.simulate(model, plan, seed=seed), family) for seed in (1, 2))
+    first.interval(quantity, "calibrated", resamples=199)
+    monkeypatch.setattr(pivots, "solve_across", lambda *_: pytest.fail("simulated again"))
+    fast = second.interval(quantity, "calibrated", resamples=199)
+    monkeypatch.setattr(calibrated, "is_pivotal", lambda _: False)
+    general = second.interval(quantity, "calibrated", resamples=199)
+    assert (fast.lower, fast.upper) == approx((general.lower, general.upper), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("plan", "family", "quantity"),
+    [
+        (jr.plans.TypeI(20, 100), "weibull", "B10"),
+        (jr.plans.TypeII(12, 6), "weibull", "R(50)"),
+        (jr.plans.TypeII(12, 6), "weibull", "mean"),
+        (jr.plans.Complete(12), "gamma", "B10"),
+    ],
+)
+def test_a_root_that_depends_on_the_parameters_is_no_pivot(plan, family, quantity):
+    fit = jr.fit(jr.simulate(jr.Model("weibull", shape=2, scale=100), plan), family)
+    assert not pivots.is_pivotal(fit._inference(quantity, Request(), True))
+
+
+@slow
+def test_a_factor_of_200_levels():
+    """With a fixed shape, a level's scale is the root mean square of its lives."""
+    lives = np.random.default_rng(0).weibull(2, (200, 10))
+    table = pd.DataFrame({"time": lives.ravel(), "lot": np.repeat([f"L{i:03}" for i in range(200)], 10)})
+    fit = jr.fit(table, "weibull", formula="0 + lot", fixed={"shape": 2})
+    assert list(fit.params.values())[:200] == approx(np.log((lives**2).mean(1)) / 2, abs=1e-9)
+    assert list(fit.se.values())[:200] == approx([1 / (2 * np.sqrt(10))] * 200)
+    drop = optimize.brentq(lambda d: 20 * (2 * d + np.expm1(-2 * d)) - 3.841458820694124, 0, 2)
+    name, value = next(iter(fit.params.items()))
+    assert fit.interval(name).upper == approx(value + drop, abs=1e-7)
