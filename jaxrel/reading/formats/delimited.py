@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.errors import DataError
+from jaxrel.reading.cells.durations import clock_hours
 from jaxrel.reading.cells.kinds import is_datum
 from jaxrel.reading.cells.numerals import looks_numeric
 from jaxrel.reading.formats.aligned import tabbed
@@ -111,6 +112,10 @@ def _detect(text: str, name: str, decimal: str | None, wanted: Sequence[str]) ->
     csv.Sniffer goes by how often characters recur, which a title or a decimal comma defeats.
     """
     head = [line for line in text.lstrip("\n")[:PROBE_BYTES].split("\n") if line.strip()][:HEAD_ROWS]
+    # A duration such as "1 day, 2:00:00" is one cell, but "2:00:00,1" may be two.
+    cells = [line.strip(' "') for line in head[1:]]
+    if cells and all(clock_hours(cell) is not None and not re.search(r"\d,\d", cell) for cell in cells):
+        return ""
     scores = {}
     for delimiter in _CANDIDATES:
         rows = [[cell.strip() for cell in next(_reader([line], delimiter))] for line in head]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrel.errors import DataError
-from jaxrel.reading.formats.header_row import name_columns
+from jaxrel.reading.formats.arranging import name_columns
 from jaxrel.reading.headers import Header
 from jaxrel.reading.table import TEXT, Column, Table
 from jaxrel.sample.covariates import EXACT_DIGITS, hours

@@ -5,9 +5,9 @@ from typing import Any
 from jaxrel.errors import DataError
 from jaxrel.reading.cells.numerals import Notation
 from jaxrel.reading.formats.archives import unpacked
+from jaxrel.reading.formats.arranging import arrange
 from jaxrel.reading.formats.delimited import split
 from jaxrel.reading.formats.frames import as_pandas, frame_table, is_frame
-from jaxrel.reading.formats.header_row import arrange
 from jaxrel.reading.formats.ranges import split_ranges
 from jaxrel.reading.formats.records import arrow_frame, is_arrow, is_json, json_frame
 from jaxrel.reading.formats.source import decode, load
