@@ -79,7 +79,7 @@ class Machine:
     def __init__(self, gpus: int, has_cpu: bool) -> None:
         jax.config.update("jax_num_cpu_devices", 1 + gpus)
         self.cpu, *self.gpus = jax.devices("cpu")
-        self.has_cpu = has_cpu
+        self.has_cpu, self.compiled_by_xla = has_cpu, 0
         self.forget()
         devices.is_gpu, devices._local = self.gpus.__contains__, self._local
         call, first_call = compiled.Kernel.__call__, compiled.Kernel._first_call
@@ -110,6 +110,7 @@ class Machine:
     def _heard(self, event: str, *_: Any, **__: Any) -> None:
         if event.endswith("backend_compile_duration"):
             self.compiled.append(event)
+            self.compiled_by_xla += 1
 
     def _called(self, kernel: Any, leaves: tuple, results: Any) -> Any:
         [device] = jax.tree.leaves(results)[0].devices()
@@ -127,9 +128,11 @@ class Machine:
 
 
 def count(machine: Machine, work: Callable[[int], Any]) -> dict[str, Any]:
+    before = machine.compiled_by_xla
     work(0)
+    first = {"not_on_disk": machine.compiled_by_xla - before}
     machine.forget()
-    found, counts = np.array(work(1), float), machine.counts()
+    found, counts = np.array(work(1), float), first | machine.counts()
     with jax.default_device(machine.cpu):
         usual = np.array(work(1), float)
     differ = (found != usual) & ~(np.isnan(found) & np.isnan(usual))

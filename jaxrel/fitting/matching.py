@@ -72,7 +72,8 @@ def solve_distinct(
     """
     groups, count = lanes.shape
     worth = lanes.size >= WORTH_COMPILING or groups > _GROUPS_OF_ONE_ANALYSIS
-    if not (worth and workers.on_cpu() and all(source.may_repeat(criterion) for criterion, source in fits)):
+    worth &= workers.on_cpu(lanes.size * job.width)
+    if not (worth and all(source.may_repeat(criterion) for criterion, source in fits)):
         return None
     which, example = _recalled(fits, lanes, between_groups)
     if len(example) > share * lanes.size:

@@ -71,7 +71,7 @@ def refit(job: Refit, count: int, cov: Array | None = None) -> Estimate:
     tabulate = (
         cov is not None and isinstance(job.source, Observed) and can_tabulate(job.criterion, job.with_cov)
     )
-    tabulate = tabulate and workers.on_cpu() and (groups == 1 or count >= _WORTH_A_TABLE)
+    tabulate &= workers.on_cpu(lanes.size * job.width) and (groups == 1 or count >= _WORTH_A_TABLE)
     # Then `theta` means the same in every group, and nothing is measured from a group's own estimate.
     alike = theta_map.columns is None and not theta_map.family.locations and not job.with_score
     share = _SHARE_IF_TABULATED if tabulate else USUAL_SHARE
@@ -120,7 +120,7 @@ def _filled(whole: Estimate, where: Any, part: Estimate) -> Estimate:
 
 def prepare_refit(job: Refit, count: int) -> None:
     """For a `refit` that will follow other work."""
-    if workers.on_cpu() and job.suits_host(count, quick):
+    if job.suits_host(count, quick):
         prepare(_first_refit, job)
 
 

@@ -73,6 +73,10 @@ def across(
     """For inputs [group, lane, ...]. A chunk holds lanes of one group, which share its data, or of many."""
     groups, count = jax.tree.leaves(lanes)[0].shape[:2]
     chunk, _, gpus = layout = _layout(job, groups * count, widest)
+    if gpus and groups == 2:
+        # These may be the limits of one analysis, and one may need a round more than the other.
+        apart = (across(take(job, one), take(lanes, one), solver, widest, effort) for one in np.s_[:1, 1:])
+        return jax.tree.map(lambda *each: np.concatenate(each), *apart)
     if (count < chunk if gpus else 4 * count <= chunk) and groups > 1:
         flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), lanes)
         results = each(job, np.repeat(np.arange(groups), count), flat, solver, widest, effort)

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 
 import jaxrel as jr
+from jaxrel.fitting import passes
 from jaxrel.replications.cell import Cell
 from jaxrel.runtime import compiled, devices, gpus, lanes, memory, store
 from jaxrel.runtime.settings import computing
@@ -52,6 +54,43 @@ def test_large_work_takes_few_calls_and_reads_of_full_chunks(work):
 @pytest.mark.parametrize("work", slow("look", "bca-30", "calibrated-30"))
 def test_one_small_analysis_stays_on_the_cpu(work):
     assert counted(work).gpu_calls == 0
+
+
+@pytest.mark.slow
+def test_a_later_process_finds_the_gpus_kernels_on_disk(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXREL_CACHE_DIR", str(tmp_path))
+    assert counted("brief-study").not_on_disk > counted("brief-study").not_on_disk == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("estimator", ["ml", "ls"])
+def test_every_kind_of_job_agrees_in_a_gpus_layout(estimator, monkeypatch):
+    """With a small GPU, so that small work goes to it."""
+
+    def results():
+        lives = np.random.default_rng(0).weibull(2.0, (2, 20))
+        stress, strength = (jr.fit(each, "weibull", estimator) for each in lives)
+        methods = ["bca", "student", "normal", "jackknife", *["profile", "calibrated"] * (estimator == "ml")]
+        truth, plan = jr.Model("weibull", shape=2.0, scale=1.0), jr.plans.TypeI(20, 0.4)
+        study = jr.study(
+            truth, plan, "B10", estimators=estimator, methods=methods, replications=9, resamples=199
+        )
+        return [
+            stress.intervals("B10", methods, resamples=199)[["lower", "upper"]],
+            stress.bootstrap(199, "cases").params,
+            stress.goodness_of_fit(199).p_value,
+            jr.stress_strength(stress=stress, strength=strength).interval(method="bca", resamples=199).lower,
+            study.table.select_dtypes("number"),
+        ]
+
+    with warnings.catch_warnings(action="ignore", category=jr.JaxrelWarning):
+        usual = results()
+        monkeypatch.setattr(devices, "is_gpu", lambda _: True)
+        monkeypatch.setattr(passes, "_on_host", lambda *_: False)
+        for module in (gpus, lanes):
+            monkeypatch.setattr(module, "LEAST_ELEMENTS", 1 << 11)
+        for found, expected in zip(results(), usual, strict=True):
+            assert np.array(found, float) == pytest.approx(np.array(expected, float), rel=1e-5, nan_ok=True)
 
 
 @pytest.mark.slow

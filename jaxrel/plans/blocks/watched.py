@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.families.family import Family, Params
-from jaxrel.model.rows import Rows
+from jaxrel.model.rows import Rows, padded_size
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans import checks
@@ -27,6 +27,8 @@ from jaxrel.plans.kinds import Inspections
 
 # Up to this many entries, comparing with a whole table is quicker than bisecting it.
 _MOST_COMPARED = 64
+# With fewer censoring times than this for each unit, they are taken for a timetable's.
+_TIMETABLE_SHARE = 1 / 8
 
 
 class Limits(NamedTuple):
@@ -163,7 +165,9 @@ def _limits(time: Array, drawn: tuple[bool, ...] | None, entry: Array | None) ->
     passed = np.append(0.0, hazard)[np.searchsorted(support, time, side="left")]
     # The mass that the estimate leaves over is no censoring at all.
     support, hazard = np.append(support, np.inf), np.append(hazard, np.inf)
-    return Limits(*(padded(values) for values in (time, unknown, support, hazard, passed)))
+    # Otherwise their number is a matter of chance, and must not choose the kernel.
+    size = padded_size(max(len(support), len(time) * (len(support) - 1 > _TIMETABLE_SHARE * len(time))))
+    return Limits(padded(time), padded(unknown), padded(support, size), padded(hazard, size), padded(passed))
 
 
 def _first_reaching(table: Array, target: Array, values: Array, strictly: bool = False) -> Array:
