@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 from jaxrel.reading.headers import Header
-from jaxrel.reading.units import LIFE_UNITS, UNITS
+from jaxrel.reading.units import LIFE_UNITS, UNITS, multiplied_unit
 
 
 @dataclass(frozen=True)
@@ -102,10 +102,13 @@ _THINGS = (
 )
 COUNTING = Topic(
     r"^(#|n|no|nos|nr|nb|num|number)(?= \w)|counts?|cnt|qty|quantity|freq|frequency|multiplicity|tally|"
-    rf"how many|anzahl|stück\w*|menge|häufigkeit|nombre|cantidad|quantité|^({_THINGS})$"
+    r"how many|anzahl|stück\w*|menge|häufigkeit|nombre|cantidad|quantité|"
+    rf"^({_THINGS})(?=$| (in|per|at|with) )"
 )
 # With these and a word for counting, a header says no more than "count".
-COUNTED = Topic(rf"{_THINGS}|unit|item|part|events?|of|in|at|this|the|per|row|state|time|total|identical")
+COUNTED = Topic(
+    rf"{_THINGS}|unit|item|part|events?|of|in|at|this|the|per|row|state|group|time|total|identical"
+)
 WEIGHT = Topic(r"weights?|wts?|wgt|w|replicates|reps|repeats|(sample|group|lot|batch) size|total|^#$|^no$")
 AT_RISK = Topic(
     r"(at|n|no|num|number) risk|^risk( set)?$|entering|exposed|on test|under test|at start|in service|"
@@ -146,4 +149,5 @@ def is_bystander(header: Header) -> bool:
 
 
 def is_timelike(header: Header) -> bool:
-    return (TIME(header) or header.aside.lower() in LIFE_UNITS) and not is_measurement(header)
+    has_unit = header.aside.lower() in LIFE_UNITS or multiplied_unit(header.text) is not None
+    return (TIME(header) or has_unit) and not is_measurement(header)

@@ -47,6 +47,8 @@ CHART = [
 ]
 READ = {
     "Hours,State,No. of parts|5,F,2|7,S,30": [(5, 5, 2), (7, inf, 30)],
+    "Hours,State,Units in group|5,F,2|7,S,30": [(5, 5, 2), (7, inf, 30)],
+    "km,Failure type|5,Seal|7,Suspended": TWO,
     "km,Cause|5,Seal|7,Censored": TWO,
     "Hours,Failed,Suspended|5,1,|7,,1": TWO,
     "Hours,Censoring|5,None|7,Right|3,Left": [(0, 3, 1), *TWO],
@@ -65,6 +67,7 @@ READ = {
     "Unit,Failure time,Censoring time|1,5,|2,,7": TWO,
     "Unit,Failure time,Censoring time|1,5,0|2,0,7": TWO,
     "From,To,Failures,Withdrawn|0,10,2,1|10,20,3,0|20,30,1,43": TABLE,
+    "Period start,Period end,Failed in period,Lost in period|0,10,2,1|10,20,3,0|20,30,1,43": TABLE,
     "Week,At risk,Failed|10,50,2|20,47,3|30,44,1": TABLE,
     "Week,At risk,Failed|30,44,1|10,50,2|20,47,3": TABLE,
     "Week,Cumulative failures,Lost|10,2,1|20,5,0|30,6,43": TABLE,

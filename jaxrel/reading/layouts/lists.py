@@ -1,5 +1,7 @@
 """A column of failure times beside one of suspension times: two lists, or one or the other for each unit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxrel.reading.advice import Question, answer
@@ -10,6 +12,7 @@ from jaxrel.reading.layouts.layout import Layout, Units
 from jaxrel.reading.roles.assignment import Assignment, label, labels
 from jaxrel.reading.roles.companions import count_claims
 from jaxrel.reading.roles.status_column import has_status
+from jaxrel.reading.roles.tallies import tallies
 from jaxrel.reading.roles.time_column import is_weak, list_answers, named_times
 from jaxrel.reading.table import Column
 from jaxrel.reading.topics import AS_OF, COUNTING, FAILURE, REMAINING, SUSPENSION, is_bystander, is_timelike
@@ -74,10 +77,10 @@ def _are_lists(assigned: Assignment) -> bool:
     failures, suspensions = assigned.peek(first), assigned.peek(second)
     has_failure, has_suspension = ~np.isnan(failures), ~np.isnan(suspensions)
     is_either = (has_failure != has_suspension).all() or _are_zeros_blank(failures, suspensions)
-    is_timed = is_timelike(first.header) or is_timelike(second.header)
-    could_count = not is_timed and all(
-        assigned.counts_in(c) is not None or c.blank.all() for c in (first, second)
-    )
+    # "Failed in period" names no time.
+    counted = tallies(replace(assigned, free=[first, second]))
+    is_timed = any(is_timelike(column.header) and column not in counted for column in (first, second))
+    could_count = not is_timed and all(column in counted or column.blank.all() for column in (first, second))
     times = [column for column in named_times(assigned) if could_count or not is_weak(column.header)]
     if times or (has_status(assigned) and not is_either):
         return False

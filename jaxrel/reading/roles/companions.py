@@ -12,6 +12,20 @@ from jaxrel.reading.topics import COUNTED, COUNTING, is_measurement
 COMPANIONS = ("count", "entry", "removed", "set_size", "rank")
 # Distinct numbers from here up are taken for serial numbers.
 _LEAST_SERIAL = 100
+_NUMBERED = (
+    "items",
+    "parts",
+    "specimens",
+    "samples",
+    "devices",
+    "components",
+    "cases",
+    "subjects",
+    "obs",
+    "observations",
+    "records",
+    "pieces",
+)
 
 
 def find_companions(assigned: Assignment) -> None:
@@ -43,7 +57,7 @@ def count_claims(assigned: Assignment) -> list[Column]:
         # A "number of events" that is 0 for some rows counts their failures, not their units.
         and not ("event" in column.header.key and (counts == 0).any())
         # "Parts" and "Samples" may be numbered, not counted.
-        and not (len(column.header.words) == 1 and _is_distinct(counts))
+        and not (column.header.key in _NUMBERED and _is_distinct(counts))
     ]
 
 

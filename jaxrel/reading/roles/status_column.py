@@ -98,7 +98,11 @@ def _find_unnamed(assigned: Assignment) -> None:
         if look == "words":
             return assigned.give("status", column)
     for column in assigned.free:
-        if CAUSE(column.header) and not REASON(column.header) and resemblance(column) == "some words":
+        if (
+            (CAUSE | FAILURE)(column.header)
+            and not REASON(column.header)
+            and resemblance(column) == "some words"
+        ):
             # Any other cell that might be no failure makes it a question, as does a vehicle's suspension.
             values = set(map(spelling, column.levels()[1]))
             doubted = [value for value in values if WORDS.get(value) != RUNNING and marks_suspension(value)]
