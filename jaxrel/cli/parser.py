@@ -81,15 +81,15 @@ def parse(arguments: Sequence[str]) -> Namespace:
     return options
 
 
-def _command(commands: Any, name: str, function: str, summary: str, compiles: bool = True) -> Any:
+def _command(commands: Any, name: str, function: str, summary: str) -> Any:
     parser = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
-    parser.set_defaults(command=function, compiles=compiles, parser=parser)
+    parser.set_defaults(command=function, parser=parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     return parser
 
 
 def _read(commands: Any) -> None:
-    parser = _command(commands, "read", "read:read_file", "show how a file is understood", compiles=False)
+    parser = _command(commands, "read", "read:read_file", "show how a file is understood")
     parser.usage = "%(prog)s FILE [options]"
     _file(parser)
     parser.add_argument("--rows", metavar="N", type=int, default=10, help="how many to show (default 10)")
@@ -169,12 +169,12 @@ def _study(commands: Any) -> None:
 
 
 def _devices(commands: Any) -> None:
-    _command(commands, "devices", "devices:list_devices", "show what will do the computing", compiles=False)
+    _command(commands, "devices", "devices:list_devices", "show what will do the computing")
 
 
 def _examples(commands: Any) -> None:
     summary = "list the example data, or copy some to this folder"
-    parser = _command(commands, "examples", "examples:copy_examples", summary, compiles=False)
+    parser = _command(commands, "examples", "examples:copy_examples", summary)
     parser.add_argument("names", metavar="NAME", nargs="*", help="the data sets to copy")
     parser.add_argument("--out", metavar="DIR", default=".", help="the folder to copy them to")
 
