@@ -23,7 +23,10 @@ def starts(theta_map: ThetaMap, rows: Rows) -> tuple[ThetaMap, Array]:
     held = bool(theta_map.fixed) and family.scale in (
         theta_map.free if theta_map.columns is None else family.params
     )
-    guesses = once(_guesses, (family, held), summary, theta_map.fixed)
+    if family.lasting_name and not held:
+        guesses = _guesses(family, False, summary, theta_map.fixed)
+    else:
+        guesses = once(_guesses, (family, held), summary, theta_map.fixed)
     if family.locations:
         theta_map = replace(theta_map, shift=summary.mean, unit=summary.sd)
     if theta_map.coefficients:
@@ -39,7 +42,7 @@ def _guesses(family: Family, stretch: bool, summary: Summary, fixed: Params) -> 
     guesses: list[Params] = [{**guess, **fixed} for guess in family.starts(summary)]
     if stretch:
         guesses.append(_stretched(family, guesses[0], summary.largest))
-    return [{name: jnp.asarray(value, float) for name, value in guess.items()} for guess in guesses]
+    return [{name: summary.xp.asarray(value, float) for name, value in guess.items()} for guess in guesses]
 
 
 def summarise(family: Family, rows: Rows) -> Summary:

@@ -56,7 +56,7 @@ BIRNBAUM_SAUNDERS = Family(
     log_h=log_hazard,
     time_at_hazard=time_at_hazard,
     mean=lambda p: p["scale"] * (1 + p["shape"] ** 2 / 2),
-    starts=lambda s: [{"shape": 2 * jnp.sinh(s.log_sd / 2), "scale": jnp.exp(s.log_mean)}],
+    starts=lambda s: [{"shape": 2 * s.xp.sinh(s.log_sd / 2), "scale": s.xp.exp(s.log_mean)}],
     scale="scale",
     advice="With few failures both parameters can grow without bound: fix the shape, or use lognormal.",
     scipy=lambda p: frozen("fatiguelife", p["shape"], scale=p["scale"]),

@@ -69,11 +69,11 @@ def starts(s: Summary) -> list[Params]:
     # k, then the mean and standard deviation of c log(T / scale).
     shapes = ((1.0, 0.0, 1.81), (8.0, -2.59, 1.33), (0.2, 4.71, 5.28))
     matched: list[Params] = [
-        {"c": sd / s.log_sd, "k": k, "scale": jnp.exp(s.log_mean - centre / sd * s.log_sd)}
+        {"c": sd / s.log_sd, "k": k, "scale": s.xp.exp(s.log_mean - centre / sd * s.log_sd)}
         for k, centre, sd in shapes
     ]
-    reach = jnp.maximum(s.log_mean - jnp.log(s.first_failure), s.log_sd)
-    onset = s.first_failure * jnp.exp(-2 * reach / _SHARP)
+    reach = s.xp.maximum(s.log_mean - s.xp.log(s.first_failure), s.log_sd)
+    onset = s.first_failure * s.xp.exp(-2 * reach / _SHARP)
     return [*matched, {"c": _SHARP / reach, "k": 1 / _SHARP, "scale": onset}]
 
 

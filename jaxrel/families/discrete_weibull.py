@@ -3,9 +3,10 @@
 It is the whole part of a Weibull time. The q of Nakagawa and Osaki is exp(-scale^-shape).
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
 
 from jaxrel.families import weibull
 from jaxrel.families.family import Family, Params, Summary, positive
@@ -45,8 +46,10 @@ def mean(p: Params) -> Array:
 def starts(s: Summary) -> list[Params]:
     # The coefficient of variation of the Weibull time is near shape^-0.92.
     life = s.mean + 0.5
-    shape = (life / jnp.sqrt(s.sd**2 + 1 / 12)) ** 1.086
-    return [{"shape": shape, "scale": life * jnp.exp(-gammaln(1 + 1 / shape))}]
+    shape = (life / s.xp.sqrt(s.sd**2 + 1 / 12)) ** 1.086
+    # Gosper's approximation to Gamma(1 + 1 / shape).
+    gamma = (math.pi * (2 / shape + 1 / 3)) ** 0.5 * (math.e * shape) ** (-1 / shape)
+    return [{"shape": shape, "scale": life / gamma}]
 
 
 DISCRETE_WEIBULL = Family(

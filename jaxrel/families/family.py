@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.errors import DataError
+from jaxrel.numerics.driving import module_of
 from jaxrel.numerics.pytree import Array
 
 Params = Mapping[str, Array]
@@ -59,6 +60,11 @@ class Summary(NamedTuple):
     largest: Array
     # The earliest time by which a unit is known to have failed.
     first_failure: Array
+
+    @property
+    def xp(self) -> Any:
+        """NumPy on the host, so that a built-in family's guess compiles nothing; else `jax.numpy`."""
+        return module_of(self.mean)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -35,7 +35,7 @@ def time_at_hazard(total: Array, p: Params) -> Array:
 def starts(s: Summary) -> list[Params]:
     # Inverts var(log T) = trigamma(shape), which is near 1 / shape + 1 / shape^2.
     variance = s.log_sd**2
-    shape = (1 + jnp.sqrt(1 + 4 * variance)) / (2 * variance)
+    shape = (1 + s.xp.sqrt(1 + 4 * variance)) / (2 * variance)
     return [{"shape": shape, "rate": shape / s.mean}]
 
 

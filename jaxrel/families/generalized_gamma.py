@@ -121,8 +121,8 @@ def starts(s: Summary) -> list[Params]:
     sigma = s.log_sd * math.sqrt(6) / math.pi
     skewed = [{"mu": s.log_mean + q * np.euler_gamma * sigma, "sigma": sigma, "q": q} for q in (1.0, -1.0)]
     sharp = [
-        {"mu": end, "sigma": jnp.maximum(jnp.abs(end - s.log_mean), s.log_sd) / _SHARP, "q": q}
-        for end, q in [(jnp.log(s.first_failure), -_SHARP), (jnp.log(s.largest), _SHARP)]
+        {"mu": end, "sigma": s.xp.maximum(s.xp.abs(end - s.log_mean), s.log_sd) / _SHARP, "q": q}
+        for end, q in [(s.xp.log(s.first_failure), -_SHARP), (s.xp.log(s.largest), _SHARP)]
     ]
     return [{"mu": s.log_mean, "sigma": s.log_sd, "q": 0.0}, *skewed, *sharp]
 

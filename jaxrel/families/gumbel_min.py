@@ -32,7 +32,7 @@ def log_sf(t: Array, p: Params) -> Array:
 def starts(s: Summary) -> list[Params]:
     sigma = s.sd * math.sqrt(6) / math.pi
     # A wider sigma keeps the doubly exponential term of an outlier in range.
-    return [{"mu": s.mean + np.euler_gamma * sigma, "sigma": jnp.maximum(sigma, (s.largest - s.mean) / 10)}]
+    return [{"mu": s.mean + np.euler_gamma * sigma, "sigma": s.xp.maximum(sigma, (s.largest - s.mean) / 10)}]
 
 
 GUMBEL_MIN = Family(

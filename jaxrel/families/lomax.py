@@ -39,12 +39,12 @@ def mean(p: Params) -> Array:
 
 def starts(s: Summary) -> list[Params]:
     """A middling tail, a light one, and a very heavy one whose scale lies among the smallest values."""
-    centre = jnp.exp(s.log_mean)
-    least = jnp.where(s.smallest > 0, s.smallest, centre * jnp.exp(-2 * s.log_sd))
+    centre = s.xp.exp(s.log_mean)
+    least = s.xp.where(s.smallest > 0, s.smallest, centre * s.xp.exp(-2 * s.log_sd))
     return [
         {"shape": 1.0, "scale": centre},
         {"shape": 10.0, "scale": 9 * s.mean},
-        {"shape": 1 / jnp.log1p(centre / least), "scale": least},
+        {"shape": 1 / s.xp.log1p(centre / least), "scale": least},
     ]
 
 

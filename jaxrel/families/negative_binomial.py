@@ -40,7 +40,7 @@ def time_at_hazard(total: Array, p: Params) -> Array:
 
 def starts(s: Summary) -> list[Params]:
     """The moment estimate, and a wide spread: a peak can lie there though the variance is below the mean."""
-    extra = jnp.maximum(s.sd**2 - s.mean, s.mean / 10)
+    extra = s.xp.maximum(s.sd**2 - s.mean, s.mean / 10)
     return [{"size": s.mean**2 / extra, "mean": s.mean}, {"size": 0.5, "mean": s.mean}]
 
 

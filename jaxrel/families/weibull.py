@@ -47,7 +47,7 @@ def mean(p: Params) -> Array:
 
 def starts(s: Summary) -> list[Params]:
     shape = math.pi / math.sqrt(6) / s.log_sd
-    return [{"shape": shape, "scale": jnp.exp(s.log_mean + np.euler_gamma / shape)}]
+    return [{"shape": shape, "scale": s.xp.exp(s.log_mean + np.euler_gamma / shape)}]
 
 
 WEIBULL = Family(

@@ -4,8 +4,6 @@ With a shape below 1, the likelihood grows without bound as the threshold nears 
 is no estimate: the estimate is the highest local maximum, where there is one.
 """
 
-import jax.numpy as jnp
-
 from jaxrel.families import weibull
 from jaxrel.families.family import Family, Params, Summary, positive, real
 from jaxrel.families.scipy_stats import frozen
@@ -18,7 +16,7 @@ def starts(s: Summary) -> list[Params]:
         threshold = s.smallest - gap * s.sd
         life = s.mean - threshold
         # The coefficient of variation is near shape^-0.92. A shape above 1 starts clear of the pole.
-        shape = jnp.maximum((life / s.sd) ** 1.086, 1.2)
+        shape = s.xp.maximum((life / s.sd) ** 1.086, 1.2)
         guesses.append({"shape": shape, "scale": life / 0.9, "threshold": threshold})
     return guesses
 

@@ -17,6 +17,7 @@ from jaxrel.numerics.driving import in_turn, module_of
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans import Schedule
 from jaxrel.runtime.lanes import take
+from jaxrel.solvers.newton import careful
 from jaxrel.solvers.solution import Solution, Solver, Status
 
 # Optima whose values differ by less than this share are equally good.
@@ -62,7 +63,9 @@ class FirstFit:
         return self.data.rows.count.shape[-1]
 
     def suits_host(self, lanes: int, solver: Solver) -> bool:
-        return len(self.data.rows.count) == 1 and self.criterion.estimator in LIKELIHOODS
+        return (
+            solver is careful and len(self.data.rows.count) == 1 and self.criterion.estimator in LIKELIHOODS
+        )
 
     def __call__(self, lane: None, solver: Solver) -> FirstEstimate:
         theta_map, guess, found = minimise(self.criterion, self.data.rows, solver)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxrel.numerics.pytree import Array
 from jaxrel.runtime import stepwise, workers
 from jaxrel.runtime.lanes import Job, across, each, take
-from jaxrel.solvers.newton import careful, quick
+from jaxrel.solvers.newton import careful, impatient, quick
 from jaxrel.solvers.rescue import rescue
 from jaxrel.solvers.solution import Solver, Status
 
@@ -45,8 +45,9 @@ def solve_near(job: Solved, groups: np.ndarray, lanes: Any) -> Any:
 
 def solve_far(job: Solved, groups: np.ndarray, lanes: Any) -> Any:
     """For lanes that may start anywhere."""
+    solvers = (impatient,) if _on_host(job, len(groups), impatient) else ()
     widest = 1 if len(jax.tree.leaves(job)[0]) == 1 else None
-    return _finish(job, groups, lanes, _pass(job, groups, lanes, careful, widest), (rescue,))
+    return _finish(job, groups, lanes, None, (*solvers, careful, rescue), widest)
 
 
 def _on_host(job: Solved, lanes: int, solver: Solver) -> bool:
@@ -66,12 +67,19 @@ def _pass(
     return each(job, groups, lanes, solver, widest, among=among)
 
 
-def _finish(job: Solved, groups: np.ndarray, lanes: Any, results: Any, solvers: tuple[Any, ...]) -> Any:
+def _finish(
+    job: Solved,
+    groups: np.ndarray,
+    lanes: Any,
+    results: Any,
+    solvers: tuple[Any, ...],
+    widest: int | None = None,
+) -> Any:
     for solver in solvers:
         if results is None:
-            results = _pass(job, groups, lanes, solver)
+            results = _pass(job, groups, lanes, solver, widest)
         elif len(left := np.flatnonzero(results.status == Status.NOT_CONVERGED)):
-            better = _pass(job, groups[left], take(lanes, left), solver, among=len(groups))
+            better = _pass(job, groups[left], take(lanes, left), solver, widest, among=len(groups))
             results = jax.tree.map(lambda old, new, left=left: _patched(old, left, new), results, better)
     return results
 

@@ -18,6 +18,7 @@ from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.quantities.target import Function, split
 from jaxrel.runtime.ahead import prepare
 from jaxrel.solvers.constrained import constrained
+from jaxrel.solvers.newton import impatient
 from jaxrel.solvers.solution import Solver, Status
 
 
@@ -58,7 +59,8 @@ class ConstrainedFit:
         return self.function.width + sum(rows.count.shape[-1] for rows in self.rows)
 
     def suits_host(self, lanes: int, solver: Solver) -> bool:
-        return len(self.metric) == 1
+        # Each step takes several kernel calls, and a path toward a limiting family takes hundreds of steps.
+        return len(self.metric) == 1 and solver is impatient
 
     def __call__(self, lane: tuple[Array, Array], solver: Solver) -> Found:
         level, start = lane

@@ -63,7 +63,7 @@ def once(function: Callable[..., Any], settings: tuple, *arguments: Any) -> Any:
 
 def one_by_one(make: Maker, fixed: tuple, width: int) -> Callable[[Array], Any]:
     """For a few lanes. `width` is roughly the elements that one works on."""
-    effort = Effort.LEAST if width <= SMALL_WIDTH else Effort.MODEST
+    effort = Effort.LEAST if width <= SMALL_WIDTH else Effort.FULL
     fixed = jax.tree.map(np.asarray, fixed)
     bound: list[Any] = []
 

@@ -18,7 +18,7 @@ QUICK_STEP, QUICK_GAIN = 1e-4, 1e-6
 # The Hessian is that of the point before the last step, so a caller that needs it asks for a shorter one.
 QUICK_STEP_FOR_HESSIAN = 1e-8
 
-CAREFUL_STEPS = 400
+CAREFUL_STEPS, IMPATIENT_STEPS = 400, 30
 # Three Newton steps in a row that are this short reach rounding error, and show up a singular Hessian.
 CALM_STEP, CALM_RUN = 1e-6, 3
 # Toward a limit at infinity, steps stay long while the gain, as a share of the objective, fades. A
@@ -82,7 +82,7 @@ class _Search(NamedTuple):
     marks: Array
 
 
-def careful(evaluate: Callable[[Array], Local], start: Array) -> Solution:
+def careful(evaluate: Callable[[Array], Local], start: Array, most_steps: int = CAREFUL_STEPS) -> Solution:
     """A trust region that follows the objective down until it stops, and says how it stopped."""
     xp = module_of(start)
 
@@ -117,13 +117,20 @@ def careful(evaluate: Callable[[Array], Local], start: Array) -> Solution:
 
     def searching(search: _Search) -> Array:
         unsettled = (search.calm < CALM_RUN) & (search.flat < FLAT_RUN)
-        return unsettled & (search.radius > LEAST_RADIUS) & (search.steps < CAREFUL_STEPS)
+        return unsettled & (search.radius > LEAST_RADIUS) & (search.steps < most_steps)
 
     zero, none = xp.zeros(start.shape[1:]), xp.zeros(start.shape[1:], int)
     nothing = Local(start, zero + np.inf, xp.zeros(start.shape), xp.zeros((len(start), *start.shape)))
     first = _Search(start, nothing, none > 0, zero + 0.5, zero + 1, none, none, none, xp.stack(3 * [start]))
     end = while_loop(searching, advance, first)
-    return Solution(end.best.theta, end.best.value, end.best.hessian, _verdict(end, start), end.marks[1:])
+    cut_short = (end.steps == most_steps) & (most_steps < CAREFUL_STEPS)
+    status = xp.where(cut_short, Status.NOT_CONVERGED, _verdict(end, start)).astype(np.int8)
+    return Solution(end.best.theta, end.best.value, end.best.hessian, status, end.marks[1:])
+
+
+def impatient(evaluate: Callable[[Array], Local], start: Array) -> Solution:
+    """`careful`, for a driver whose steps are dear: a long path is left unfinished."""
+    return careful(evaluate, start, IMPATIENT_STEPS)
 
 
 def _verdict(end: _Search, start: Array) -> Array:

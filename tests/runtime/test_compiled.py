@@ -32,12 +32,12 @@ def compilations(monkeypatch, tmp_path):
 
 def test_a_fit_and_its_profiles_share_small_kernels(compilations):
     fit = jr.fit(LIVES, "exponential")
-    # A start and the likelihood, and then one for each kind of quantity.
-    assert len(compilations) == 2
+    # The likelihood, and then one for each kind of quantity.
+    assert len(compilations) == 1
     fit.intervals(["B10", "B50"], ["wald", "profile"])
-    assert len(compilations) == 3
+    assert len(compilations) == 2
     jr.fit(np.arange(1.0, 101), "exponential").interval("B1")
-    assert len(compilations) == 3
+    assert len(compilations) == 2
 
 
 def test_a_later_process_compiles_nothing_and_changes_no_setting(compilations):
