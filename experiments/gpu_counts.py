@@ -72,6 +72,9 @@ class Held:
         self._reads.append(self._array.shape)
         return np.asarray(self._array)
 
+    def __float__(self) -> float:
+        return float(self.__array__())
+
 
 class Machine:
     """Makes jaxrel take all virtual devices but the first for GPUs, and notes what happens."""
