@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,7 @@ def weibull(quick: bool) -> Iterator[Row]:
     }
     for resamples in [2000] if quick else [2000, 200_000]:
         ours = _Bootstrap("Censored Weibull, n = 50", table, resamples, "weibull")
-        by_hand = {"NumPy Newton": (baselines.numpy_bootstrap(table, ours.start, resamples), 1)}
+        by_hand = {"NumPy Newton": (baselines.numpy_bootstrap(table, ours.start, resamples), 2)}
         # A loop's time per refit does not depend on its length, so it is taken once.
         if resamples == 2000:
             if has("R"):
@@ -68,6 +69,10 @@ def weibull(quick: bool) -> Iterator[Row]:
                 if has(name):
                     loops[name] = baselines.loop(fitter, table, ours.start, 5 if quick else 20), 10_000
         yield from ours.rows(by_hand | loops)
+    if not quick:
+        table = censored_lives(2000)
+        ours = _Bootstrap("Censored Weibull, n = 2,000", table, 2000, "weibull")
+        yield from ours.rows({"NumPy Newton": (baselines.numpy_bootstrap(table, ours.start, 2000), 3)})
 
 
 def distance(quick: bool) -> Iterator[Row]:
@@ -90,11 +95,26 @@ def regression(quick: bool) -> Iterator[Row]:
     )
 
 
-def gamma(quick: bool) -> Iterator[Row]:
-    table = censored_lives(50)
-    ours = _Bootstrap("Censored gamma, n = 50", table, 2000 if quick else 20_000, "gamma")
+def other_families(quick: bool) -> Iterator[Row]:
+    table, resamples = censored_lives(50), 2000 if quick else 20_000
+    by_hand = baselines.numpy_bootstrap(
+        table, np.array([jr.fit(table, "weibull").params["shape"]]), resamples
+    )
+    for family in ("lognormal", "gamma"):
+        ours = _Bootstrap(f"Censored {family}, n = 50", table, resamples, family)
+        yield Row("speed", ours.work, "NumPy Newton for the Weibull", *ours.timing, by_hand.seconds, 1)
     theirs = baselines.loop(baselines.scipy_gamma, table, ours.start, 5 if quick else 20)
     yield from ours.rows({"scipy.stats": (theirs, np.nan)})
+
+
+def calibrated(quick: bool) -> Iterator[Row]:
+    """A seed's simulation serves every sample of its plan, so it is timed with a new seed and an old one."""
+    truth, plan, seeds = jr.Model("weibull", shape=2, scale=1000), jr.plans.TypeII(20, 10), count(1)
+    interval = partial(jr.fit(jr.simulate(truth, plan), "weibull").interval, "B10", "calibrated")
+    for case, work in [("a new", lambda: interval(seed=next(seeds))), ("the same", interval)]:
+        yield Row(
+            "speed", f"`calibrated` B10, type II, 10 of 20, {case} seed, in all", "", *time_jaxrel(work)[0]
+        )
 
 
 def cell(quick: bool) -> Iterator[Row]:

@@ -92,9 +92,9 @@ def check_against_the_region(name, kinds):
     assert not faults, "\n".join(faults)
 
 
-def check_methods(name, kinds, methods):
+def check_methods(name, kinds, methods, every=1):
     fit, faults = fitted(name)[0], []
-    wanted = quantities(name, kinds)
+    wanted = quantities(name, kinds)[::every]
     named = {f"{kind} {argument!r}": quantity for quantity, kind, argument, _ in wanted}
     tables = [fit.intervals(named, ["profile", *methods], level=each, resamples=RESAMPLES) for each in LEVELS]
     for rows in zip(*(table.itertuples() for table in tables), strict=True):
@@ -135,6 +135,9 @@ def test_profile_limits_are_the_ends_of_the_region(name):
 @pytest.mark.parametrize("name", families())
 def test_every_method_widens_with_the_level_and_claims_no_false_certainty(name, methods):
     others = [method for method in METHODS if method not in ("profile", "calibrated")]
-    check_methods(
-        name, ["parameter", "quantile", "mean", "R", "h"], others if methods == "others" else [methods]
-    )
+    kinds = ["parameter", "quantile", "mean", "R", "h"]
+    if methods == "others":
+        check_methods(name, kinds, others)
+    else:
+        # Each of these intervals takes thousands of refits.
+        check_methods(name, kinds, [methods], every=5)
