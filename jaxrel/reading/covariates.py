@@ -1,5 +1,6 @@
 """The columns that have no role, as numbers or as labels."""
 
+import re
 import unicodedata
 
 import numpy as np
@@ -17,6 +18,7 @@ from jaxrel.sample.covariates import DATES, EXACT_DIGITS, numbers_or_labels
 
 # Under any other name, 12:30 is a time of day.
 _LASTING = Topic(r"duration|elapsed|run|soak|dwell|hold|burn|cure|down|repair|wait\w*|delay|hours|hrs")
+_TEMPERATURE = re.compile(r"\d\s*([KF]|° ?[KFR]|deg(rees?)? ?[KFR]|kelvin|fahrenheit)\s*$", re.IGNORECASE)
 
 
 def contents(column: Column, notation: Notation) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -50,6 +52,14 @@ def contents(column: Column, notation: Notation) -> tuple[np.ndarray, tuple[str,
     row = int(faults.argmax())
     where = f"{quoted(column.cell(row))} on {notation.table.line(row)}"
     return found, (f"{label!r} was kept as text: {where} is not a number.",)
+
+
+def header_of(column: Column, values: np.ndarray) -> str:
+    """As the table spells it, with the scale of temperature that its cells state."""
+    header = column.header.spelt or column.header.label
+    first = "" if values.dtype == object or column.blank.all() else column.cell(int(column.blank.argmin()))
+    found = _TEMPERATURE.search(unicodedata.normalize("NFKC", first.replace("º", "°")))
+    return f"{header} ({found[1]})" if found else header
 
 
 def _levels(column: Column) -> tuple[np.ndarray, list[str]]:

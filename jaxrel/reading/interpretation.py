@@ -8,7 +8,7 @@ import numpy as np
 from jaxrel.errors import DataError, warn
 from jaxrel.reading.advice import Question, worded
 from jaxrel.reading.cells.numerals import Notation
-from jaxrel.reading.covariates import contents
+from jaxrel.reading.covariates import contents, header_of
 from jaxrel.reading.faults import Faults
 from jaxrel.reading.layouts import choose_layout
 from jaxrel.reading.leftovers import account_for_leftovers
@@ -71,7 +71,7 @@ def interpret(cls: type[C], notation: Notation, request: Request, faults: Faults
         layout=found.layout,
         notes=tuple(dict.fromkeys(notes)),
         lines=_lines(found),
-        headers=tuple((c.header.name, c.header.spelt or c.header.label) for c in others),
+        headers=tuple((c.header.name, header_of(c, values)) for c, (values, _) in others.items()),
     )
     covariates = {column.header.name: values[rows] for column, (values, _) in others.items()}
     sample = assemble(cls, found.columns, covariates, reading)

@@ -105,3 +105,16 @@ def test_fits_to_the_same_data_are_ranked():
         jr.compare([line, jr.fit(60 * FLUID.time, "exponential")])
     with pytest.raises(jr.DataError, match="one list"):
         jr.compare(line, flat)
+
+
+@pytest.mark.parametrize(("cell", "scale"), [("{} °F", "Fahrenheit"), ("{} K", "kelvin")])
+def test_a_unit_in_the_cells_must_agree_with_arrhenius(cell, scale):
+    table = jr.datasets.frame("device_a")
+    table["temp"] = [cell.format(value) for value in table.pop("temp_c")]
+    with pytest.raises(jr.DataError, match=f"is in {scale}"):
+        jr.fit(table, "lognormal", formula="arrhenius(temp)")
+
+
+def test_the_lives_themselves_in_a_formula_are_refused():
+    with pytest.raises(jr.DataError, match="only the right-hand side"):
+        jr.fit(jr.datasets.frame("ifluid"), "weibull", formula="log(time)")

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from jaxrel.errors import DataError
 from jaxrel.reading.advice import Answer, Question, answer
 from jaxrel.reading.cells.kinds import holds_amounts, is_time_of_day, kind_of, numbers_rows, rises
 from jaxrel.reading.cells.numerals import present_cells
@@ -111,6 +112,11 @@ def find_unnamed_time(assigned: Assignment) -> None:
     )
     if len(numeric) == 1 and not is_doubted and "time" not in assigned.barred:
         return assigned.give("time", numeric[0])
+    if own := [name for name in assigned.request.covariates if name.casefold() in ("time", "value")]:
+        raise DataError(
+            f"{own[0]!r} is named as a covariate, which leaves no column of lives. A formula gives only the "
+            "right-hand side, such as log(voltage). If the lives are in another column, name it with time=."
+        )
     if hidden:
         column = hidden[0]
         row = int((~column.blank).argmax())
