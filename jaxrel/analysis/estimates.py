@@ -163,8 +163,9 @@ class Estimates:
         if (failures := self.sample.failures) >= FEW_FAILURES * max(self._theta_map.size, 2):
             return ""
         advice = "" if self.estimator == "ml" else "maximum likelihood with "
-        # The modified root needs a smooth likelihood and a second failure, and does less well for counts.
-        holds = failures > 1 and not self.family.discrete and "threshold" not in self._theta_map.free
+        # The modified root needs a smooth likelihood and a second failure, and gains nothing on coarse data.
+        exact = self.sample.count[self.sample.lower == self.sample.upper].sum()
+        holds = exact > 1 and not self.family.discrete and "threshold" not in self._theta_map.free
         methods = '"modified" or the slower "calibrated"' if holds else '"calibrated"'
         return (
             f"With only {failures} failure{'s' * (failures != 1)} this interval may miss more often than its "

@@ -195,6 +195,11 @@ def test_it_needs_a_likelihood_and_a_smooth_quantity():
 def test_the_caution_on_few_failures_names_it():
     fit = jr.fit(FIVE, "exponential")
     assert '"modified"' in fit.interval("rate").note and fit.interval("rate").method == "profile"
+    for coarse in (
+        jr.fit([0, 0, 1, 3], "poisson-ailamujia"),
+        jr.fit(jr.Sample.grouped([1, 2], [3, 2, 4]), "exponential"),
+    ):
+        assert '"modified"' not in coarse.doubt and '"calibrated"' in coarse.doubt
 
 
 def signed_roots(modified, goals):
