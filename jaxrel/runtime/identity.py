@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from hashlib import sha256
 from types import FunctionType
 from typing import Any
 
+import numpy as np
 from jax.tree_util import PyTreeDef
 
 
@@ -27,9 +29,12 @@ def identify(*values: Any) -> str | None:
 
 def identify_program(lowered: Any) -> str | None:
     """The program's text, with its constants and the form of its results. None if it calls outside code."""
-    text = lowered.as_text()
-    results = identify(lowered.out_tree)
-    return None if results is None or "custom_call" in text else f"{results}\n{text}"
+    text, results = lowered.as_text(), identify(lowered.out_tree)
+    # Later releases of JAX keep large constants out of the text, and have no public way to them.
+    constants = getattr(getattr(lowered, "_lowering", None), "const_args", None)
+    if results is None or constants is None or "custom_call" in text:
+        return None
+    return "\n".join([results, text, *(sha256(np.asarray(each).tobytes()).hexdigest() for each in constants)])
 
 
 def described(function: Any, settings: tuple, structure: PyTreeDef) -> str:
