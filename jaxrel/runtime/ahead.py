@@ -28,7 +28,8 @@ def prepare(work: Callable[..., Any], *arguments: Any) -> None:
             _prepared.clear()
         _prepared.add(key)
         task = Task(partial(_quietly, devices.device(), work, arguments))
-        threading.Thread(target=task.run, name="jaxrel", daemon=True).start()
+        # The work is short, so an exit waits for it.
+        threading.Thread(target=task.run, name="jaxrel", daemon=False).start()
 
 
 def is_ahead() -> bool:
