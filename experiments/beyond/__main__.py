@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from experiments import figures
 from experiments.beyond import field
-from experiments.beyond.study import DESIGNS, FEWER, METHODS, SETTINGS, studies
+from experiments.beyond.study import DESIGNS, METHODS, REPLICATIONS, SETTINGS, studies
 from experiments.runner import Run, main
 
 NOMINAL = 2.5  # percent in each tail
@@ -56,7 +56,7 @@ def experiment(run: Run) -> None:
     tables = [run.study(name, cells, **SETTINGS) for name, cells in (wanted[:1] if run.quick else wanted)]
     if not run.quick:
         with run.clock(name := "weibull-field-calibrated"):
-            tables.append(field.scores(run.out / "runs" / name, FEWER[name], SETTINGS["resamples"]))
+            tables.append(field.scores(run.out / "runs" / name, REPLICATIONS, SETTINGS["resamples"]))
     table = pd.concat(tables)
     run.write("results", table)
     run.draw("tails", tails(table))

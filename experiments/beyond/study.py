@@ -20,7 +20,6 @@ FEWER = {
     **dict.fromkeys(COSTLY := ["normal-pair", "gamma-grouped", "counts-simple", "counts-ranked"], 5000),
     **{f"{design}-modified": 2000 for design in COSTLY},
     "weibull-field": 2000,
-    "weibull-field-calibrated": 6000,
 }
 
 WEIBULL = jr.Model("weibull", shape=2, scale=1000)
