@@ -1,8 +1,8 @@
 """The first fit of a sample, or of one for each replication: what every interval starts from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,6 +102,8 @@ class FittedSample:
     value: np.ndarray
     start: np.ndarray
     simulator: Simulator | None
+    # The tables of row terms that bootstraps have made, for the next one.
+    tables: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
     def fit(cls, criterion: Criterion, data: Data, simulator: Simulator | None) -> "FittedSample":

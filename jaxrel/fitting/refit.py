@@ -9,6 +9,7 @@ import numpy as np
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.least_squares import has_closed_form, least_squares
 from jaxrel.fitting.estimate import Estimate, estimate_from
+from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.matching import USUAL_SHARE, solve_distinct
 from jaxrel.fitting.parts import HANDFUL, drawn, few_resamples, objective_of
 from jaxrel.fitting.passes import solve_across, solve_near
@@ -61,29 +62,31 @@ class Refit:
         return estimate._replace(status=estimate.status.astype(jnp.int8), score=score)
 
 
-def refit(job: Refit, count: int, cov: Array | None = None) -> Estimate:
+def refit(job: Refit, count: int, fitted: FittedSample | None = None) -> Estimate:
     """Lanes 0 to `count` of every group. Where values repeat, equal resamples get one fit.
 
-    With `cov`, that of the original estimates, resamples of observed units may be refitted from a table.
+    With the original fit, resamples of observed units may be refitted from a table.
     """
     groups, theta_map = len(job.start), job.criterion.theta_map
     lanes = np.broadcast_to(np.arange(count, dtype=np.int32), (groups, count))
     tabulate = (
-        cov is not None and isinstance(job.source, Observed) and can_tabulate(job.criterion, job.with_cov)
+        fitted is not None and isinstance(job.source, Observed) and can_tabulate(job.criterion, job.with_cov)
     )
     tabulate &= workers.on_cpu(lanes.size * job.width) and (groups == 1 or count >= _WORTH_A_TABLE)
     # Then `theta` means the same in every group, and nothing is measured from a group's own estimate.
     alike = theta_map.columns is None and not theta_map.family.locations and not job.with_score
     share = _SHARE_IF_TABULATED if tabulate else USUAL_SHARE
     found = solve_distinct(job, [(job.criterion, job.source)], lanes, between_groups=alike, share=share)
-    return _trimmed(found or (_from_tables(job, lanes, cov) if tabulate else solve_across(job, lanes)))
+    return _trimmed(
+        found or (_from_tables(job, lanes, fitted) if fitted and tabulate else solve_across(job, lanes))
+    )
 
 
-def _from_tables(job: Refit, lanes: np.ndarray, cov: Array) -> Estimate:
+def _from_tables(job: Refit, lanes: np.ndarray, fitted: FittedSample) -> Estimate:
     """Groups with no table, and lanes that theirs cannot vouch for, go to the general solver."""
     assert isinstance(job.source, Observed)
     left, parts = np.ones(len(lanes), bool), []
-    tables = tabulated(job.criterion, job.source, job.start, cov, lanes.shape[1], job.with_cov)
+    tables = tabulated(fitted, job.source, lanes.shape[1], job.with_cov)
     for groups, (theta, covs) in tables:
         found = Estimate(theta, np.zeros(theta.shape[:2], np.int8), None, covs)
         group, lane = np.nonzero(np.isnan(theta[..., 0]))

@@ -15,6 +15,7 @@ import numpy as np
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.likelihood import ml
 from jaxrel.estimators.objective import centred
+from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.sources import Observed
 from jaxrel.model.rows import Data, Rows
 from jaxrel.numerics import ball
@@ -57,10 +58,12 @@ def can_tabulate(criterion: Criterion, with_cov: bool) -> bool:
 
 
 def tabulated(
-    criterion: Criterion, source: Observed, start: Array, cov: Array, count: int, with_cov: bool
+    fitted: FittedSample, source: Observed, count: int, with_cov: bool
 ) -> list[tuple[np.ndarray, tuple[Array, Array | None]]]:
     """Groups that have a table, with their estimates [group, resample, theta] or NaN, and covariances."""
-    rows, size = source.data.rows, start.shape[1]
+    rows, size, cov = fitted.data.rows, fitted.start.shape[1], fitted.estimate.cov
+    counts_alone = replace(source, data=Data(Rows(None, rows.count), source.data.cells))
+    assert cov is not None
     spread, turn = np.linalg.eigh(np.nan_to_num(cov, posinf=0.0))
     axes = turn * np.sqrt(np.maximum(spread, 0.0))[:, None]
     axes = np.minimum(_RADIUS_IF_ALONE * axes, _WIDEST_IF_ALONE) if size == 1 else _RADIUS * axes
@@ -74,8 +77,12 @@ def tabulated(
             <= _MOST_ELEMENTS
         ):
             continue
-        parts = criterion, source, start, axes
-        job = _tabulate(grade, with_cov, *(parts if len(tried) == len(start) else take(parts, tried)))
+        parts = fitted.criterion, rows, fitted.start, axes, counts_alone
+        criterion, own, centre, steps, drawn = parts if len(tried) == len(axes) else take(parts, tried)
+        if grade not in fitted.tables:
+            fitted.tables[grade] = _polynomials(grade, criterion, own, centre, steps)
+        shares, fine, rough = fitted.tables[grade]
+        job = Table(drawn, shares, fine, rough, centre, steps, grade, criterion.strata, with_cov)
         if (exact := job.is_exact).any():
             left[tried[exact]] = False
             found.append((tried[exact], _refits(job if exact.all() else take(job, exact), count)))
@@ -149,10 +156,11 @@ class Table:
         )
 
 
-def _tabulate(
-    grade: Grade, with_cov: bool, criterion: Criterion, source: Observed, centre: Array, axes: Array
-) -> Table:
-    basis, rows = ball.basis(centre.shape[1], grade.degree), source.data.rows
+def _polynomials(
+    grade: Grade, criterion: Criterion, rows: Rows, centre: Array, axes: Array
+) -> tuple[Array, Array, Array]:
+    """A table's `shares`, `fine` and `rough`."""
+    basis = ball.basis(centre.shape[1], grade.degree)
     nodes = centre[:, None] + basis.nodes @ axes.swapaxes(1, 2)
     values = across(Terms(criterion, rows), nodes, effort=Effort.MODEST if len(centre) == 1 else Effort.FULL)
     finite = np.isfinite(values.sum(axis=(1, 2)))
@@ -160,9 +168,7 @@ def _tabulate(
         values if finite.all() else np.where(finite[:, None, None], values, 0.0), grade.rank
     )
     shares = np.concatenate([shares, np.where(finite[:, None], error, 1.0)[:, None]], axis=1)
-    coefficients = basis.inverse @ shapes, ball.coarser(centre.shape[1], grade.degree, grade.rough) @ shapes
-    counts_alone = replace(source, data=Data(Rows(None, rows.count), source.data.cells))
-    return Table(counts_alone, shares, *coefficients, centre, axes, grade, criterion.strata, with_cov)
+    return shares, basis.inverse @ shapes, ball.coarser(centre.shape[1], grade.degree, grade.rough) @ shapes
 
 
 def _refits(table: Table, count: int) -> tuple[Array, Array | None]:

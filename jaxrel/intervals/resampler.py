@@ -101,7 +101,7 @@ class Resampler:
         needs_jackknife = "jackknife" in self.methods or ("bca" in self.methods and not self.has_scores)
         for later in jobs[1:] + (self._leaving_out if needs_jackknife else []):
             prepare_refit(*later)
-        return [refit(*job, fitted.estimate.cov) for job, fitted in zip(jobs, self.fits, strict=True)]
+        return [refit(*job, fitted) for job, fitted in zip(jobs, self.fits, strict=True)]
 
     @lazy
     def left_out(self) -> list[Estimate]:
