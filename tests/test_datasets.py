@@ -15,6 +15,7 @@ TOTALS = {
     "ifluid": (41, 41),
     "ifluid_progressive": (19, 8),
     "insect_sprays": (72, 72),
+    "integrated_circuits": (4156, 28),
 }
 
 

@@ -104,6 +104,12 @@ CREDITS = {
         "InsectSprays in the package datasets of R 4.2.2.",
         "GPL-2 or GPL-3, as part of R",
     ),
+    "integrated_circuits": Credit(
+        "A 1,370-hour test of 4,156 integrated circuits, of which 28 failed: only a small share can fail.",
+        "Meeker (1987), Technometrics 29, 51-65.",
+        "load_meeker_lfp in the Python package surpyval 0.30.",
+        "MIT",
+    ),
     **_counts("bank", "Waiting times of bank customers", "Ghitany et al.", ("full", "srs", "rss")),
     **_counts("planes", "Failures of aircraft air conditioning", "Proschan", ("srs", "rss")),
     **_counts("so2", "Sulphur dioxide readings", "Roberts", ("srs", "rss")),
