@@ -10,7 +10,8 @@ from typing import Any
 
 from jaxrel import plans
 from jaxrel.analysis.fit import Fit, fit
-from jaxrel.analysis.saving import FORMAT, VERSION, Results, outline
+from jaxrel.analysis.saved_versions import NEWEST
+from jaxrel.analysis.saving import FORMAT, Results, outline
 from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumError, warn
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
@@ -82,10 +83,10 @@ def _document(path: str | PathLike[str]) -> dict[str, Any]:
     version = document.get("version")
     if type(version) is not int or version < 1:
         raise DataError(f"Cannot load {path}: the file is damaged (its version is {version!r:.40}).")
-    if version > VERSION:
+    if version > NEWEST:
         raise DataError(
             f"{path} has format version {version}, from a newer jaxrel. This one, {__version__}, reads up "
-            f"to version {VERSION}: upgrade jaxrel."
+            f"to version {NEWEST}: upgrade jaxrel."
         )
     return document
 

@@ -4,6 +4,7 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from jaxrel.analysis.estimates import Estimates
+from jaxrel.analysis.saved_versions import NEWEST, version_for
 from jaxrel.families import FAMILIES
 from jaxrel.families.family import Family
 from jaxrel.output import strict_json
@@ -11,7 +12,6 @@ from jaxrel.output.atomic import write_for_user
 from jaxrel.version import __version__
 
 FORMAT = "jaxrel-fit"
-VERSION = 1
 
 
 class Results(NamedTuple):
@@ -24,7 +24,7 @@ def save(fit: Estimates, path: str | PathLike[str]) -> None:
     """Replaces `path` only once the whole file is written."""
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": NEWEST,
         "jaxrel": __version__,
         "family": outline(fit.family),
         "estimator": fit.estimator,
@@ -36,6 +36,7 @@ def save(fit: Estimates, path: str | PathLike[str]) -> None:
         "sample_plan": None if fit.sample.plan is None else fit.sample.plan.to_dict(),
         "sample": fit.sample.to_dict(),
     }
+    document["version"] = version_for(document)
     lines = (f' "{key}": {strict_json.dumps(value)}' for key, value in document.items())
     write_for_user(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
 

@@ -104,9 +104,8 @@ def _screened(
         columns = {name: np.append(values, np.full(len(lost), np.nan)) for name, values in columns.items()}
         faults.follow(np.append(rows, lost))
     given: dict[str, Any] = dict.fromkeys(COLUMNS) | {"count": np.ones(len(faults.code))} | columns
-    check_rows(
-        Columns._assemble(**given | open_ends(given["lower"], given["upper"], given["entry"])), faults.add
-    )
+    ends = open_ends(*(given[name] for name in ("lower", "upper", "entry", "until")))
+    check_rows(Columns._assemble(**given | ends), faults.add)
     sound = faults.stand_ins
     return {name: values[sound] for name, values in columns.items()}, faults.origin[sound]
 

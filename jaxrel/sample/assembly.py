@@ -10,6 +10,7 @@ from jaxrel.sample.checks import check_sample
 from jaxrel.sample.columns import Columns, open_ends
 from jaxrel.sample.covariates import covariate_columns
 from jaxrel.sample.description import rows_by_kind
+from jaxrel.sample.modes import mode_column
 from jaxrel.sample.origin import Reading, row_number
 
 KINDS = frozenset({"failed", "survived", "left", "between"})
@@ -28,12 +29,13 @@ def assemble(
     place = reading.place if reading else row_number
     lower = numbers(given["lower"], "lower", place=place)
     columns: dict[str, Array] = {"upper": numbers(given["upper"], "upper", len(lower), place)}
-    for name in ("count", "entry", "removed", "rank", "set_size"):
+    for name in ("count", "entry", "until", "removed", "rank", "set_size"):
         values = 1.0 if name == "count" and given.get(name) is None else given.get(name)
         columns[name] = None if values is None else numbers(values, name, len(lower), place)
     inspections = given.get("inspections")
     columns["inspections"] = None if inspections is None else numbers(inspections, "inspections")
-    columns |= open_ends(lower, columns["upper"], columns["entry"])
+    columns |= open_ends(lower, columns["upper"], columns["entry"], columns["until"])
+    columns["mode"] = None if given.get("mode") is None else mode_column(given["mode"], len(lower))
     traced = is_traced(*columns.values())
     if traced:
         kinds = frozenset(kinds if columns["removed"] is None else kinds | {"survived"})

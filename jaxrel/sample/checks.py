@@ -91,6 +91,11 @@ def check_rows(sample: Columns, object_to: Objection) -> None:
         object_to((sample.removed > 0) & (lower != upper), problem, sample.removed)
     if sample.entry is not None:
         _check_entry(lower, upper, sample.entry, object_to)
+    if sample.until is not None:
+        _check_until(sample, sample.until, object_to)
+    if sample.mode is not None:
+        problem = "a unit that is still running has a mode. Leave its mode empty, or mark it as failed."
+        object_to((sample.mode != "") & (upper == np.inf), problem)
     if sample.rank is not None or sample.set_size is not None:
         _check_ranks(sample, object_to)
 
@@ -102,7 +107,7 @@ def check_support(sample: Columns, family: "Family", object_to: Objection | None
     held, object_to = sample.count > 0, object_to or refusing(sample.place)
     name = family.name.replace("{", "{{").replace("}", "}}")
     ends = [("the value", sample.lower), ("the value", sample.upper), ("entry", sample.entry)]
-    for what, column in ends:
+    for what, column in (*ends, ("until", sample.until)):
         if column is None:
             continue
         given = held & np.isfinite(column)
@@ -139,6 +144,28 @@ def _check_entry(lower: np.ndarray, upper: np.ndarray, entry: np.ndarray, object
     object_to(early, problem, lower, entry)
 
 
+def _check_until(sample: Columns, until: np.ndarray, object_to: Objection) -> None:
+    lower, upper = sample.lower, sample.upper
+    object_to(until == -np.inf, "until is minus infinity. Leave it missing for a unit with no such limit.")
+    reason = "A unit is seen only if it fails by its until."
+    object_to(
+        (lower == upper) & (upper > until),
+        f"the failure ({{}}) is after until ({{}}). {reason}",
+        upper,
+        until,
+    )
+    problem = (
+        f"the unit was still running at {{}}, which is not before until ({{}}). {reason} If units that "
+        "outlived that age are in the data too, they are censored and not truncated: leave until out."
+    )
+    object_to((lower < upper) & (lower >= until), problem, lower, until)
+    problem = "upper ({}) is after until ({}), by when the unit had failed. Bring upper down to the until."
+    object_to((upper > until) & (upper < np.inf), problem, upper, until)
+    if sample.removed is not None:
+        problem = f"units were removed at {{}}, which is not before until ({{}}). {reason}"
+        object_to((sample.removed > 0) & (lower >= until), problem, lower, until)
+
+
 def _check_ranks(sample: Columns, object_to: Objection) -> None:
     rank, set_size = sample.rank, sample.set_size
     if rank is None or set_size is None:
@@ -149,7 +176,9 @@ def _check_ranks(sample: Columns, object_to: Objection) -> None:
     partial = sample.lower != sample.upper
     if sample.entry is not None:
         partial |= np.isfinite(sample.entry)
+    if sample.until is not None:
+        partial |= np.isfinite(sample.until)
     if sample.removed is not None:
         partial |= sample.removed > 0
-    problem = "a ranked value must be exact, with no censoring, removal or late entry."
+    problem = "a ranked value must be exact, with no censoring, removal, late entry or until."
     object_to(partial & (set_size > 1), problem)

@@ -18,6 +18,10 @@ class Columns:
     count: Array
     # -inf where a row has none.
     entry: Array | None
+    # A row was seen only because it failed by then; inf where a row has no such limit.
+    until: Array | None
+    # Text: the cause of each failure, and "" for a running unit or an unknown cause.
+    mode: np.ndarray | None
     # Units taken off test at each of the row's failures.
     removed: Array | None
     rank: Array | None
@@ -41,6 +45,14 @@ class Columns:
         return dict(self._covariates)
 
     @property
+    def modes(self) -> tuple[str, ...]:
+        """The names of the failure modes that some unit failed by, sorted."""
+        if self.mode is None:
+            return ()
+        plain = isinstance(self.count, np.ndarray) and self.count.ndim == 1
+        return tuple(sorted(set((self.mode[self.count > 0] if plain else self.mode).tolist()) - {""}))
+
+    @property
     def time(self) -> Array:
         """When each row failed or was found failed, or else when it was last seen running."""
         return namespace(self.lower, self.upper).where(self.upper < np.inf, self.upper, self.lower)
@@ -58,8 +70,8 @@ class Columns:
         return self.reading.place(index) if self.reading else row_number(index)
 
 
-def open_ends(lower: Array, upper: Array, entry: Array | None) -> dict[str, Array]:
-    """Gives each way of writing an open end, or no entry, its one form."""
+def open_ends(lower: Array, upper: Array, entry: Array | None, until: Array | None) -> dict[str, Array]:
+    """Gives each way of writing an open end, or no truncation, its one form."""
     lower = namespace(lower).where(lower != lower, -np.inf, lower)
     upper = namespace(upper).where(upper != upper, np.inf, upper)
     if entry is not None:
@@ -69,4 +81,8 @@ def open_ends(lower: Array, upper: Array, entry: Array | None) -> dict[str, Arra
         lower = namespace(from_zero).where(from_zero, entry, lower)
         if not is_traced(entry) and (entry == -np.inf).all():
             entry = None
-    return {"lower": lower, "upper": upper, "entry": entry}
+    if until is not None:
+        until = namespace(until).where(until != until, np.inf, until)
+        if not is_traced(until) and (until == np.inf).all():
+            until = None
+    return {"lower": lower, "upper": upper, "entry": entry, "until": until}

@@ -25,7 +25,7 @@ def tally(sample: Columns) -> dict[str, int]:
 
 
 def describe(sample: Columns) -> str:
-    contents = f"{totals(sample)}."
+    contents = f"{totals(sample)}.{_modes(sample)}"
     return f"{contents}\n{_origin(sample.reading, list(sample.covariates))}" if sample.reading else contents
 
 
@@ -39,14 +39,27 @@ def totals(sample: Columns) -> str:
     text += f", {each['survived']:,} right-censored" if each["survived"] else ", 0 censored"
     if sample.removed is not None and sample.removed.any():
         text += " (progressive removals)" if np.isfinite(sample.upper).all() else " (removals included)"
+    counts = sample.count if sample.removed is None else sample.count * (1 + sample.removed)
     if sample.entry is not None:
-        counts = sample.count if sample.removed is None else sample.count * (1 + sample.removed)
         late = int(np.sum(counts, where=np.isfinite(sample.entry) & (sample.entry != 0)))
         text += f"; {late:,} entered late" if late else ""
+    if sample.until is not None:
+        text += f"; {int(np.sum(counts, where=np.isfinite(sample.until))):,} right-truncated"
     if sample.set_size is not None:
         least, most = int(sample.set_size.min()), int(sample.set_size.max())
         text += f"; ranked in sets of {least}" + (f" to {most}" if most > least else "")
     return text
+
+
+def _modes(sample: Columns) -> str:
+    if sample.mode is None or not sample.modes:
+        return ""
+    names, which = np.unique(sample.mode, return_inverse=True)
+    units = dict(zip(names, np.bincount(which, sample.count * (sample.upper < np.inf)), strict=True))
+    listed = [f"{name[:40]!r} ({int(units[name]):,})" for name in sample.modes[:LISTED_COLUMNS]]
+    listed += ["..."] * (len(sample.modes) > LISTED_COLUMNS)
+    listed += [f"unknown ({int(units['']):,})"] if units.get("") else []
+    return f"\nFailure modes: {', '.join(listed)}."
 
 
 def _origin(reading: Reading, others: list[str]) -> str:

@@ -8,10 +8,12 @@ import pandas as pd
 from jaxrel.errors import DataError
 from jaxrel.sample.arrays import Array, frozen, is_text
 from jaxrel.sample.columns import Columns
+from jaxrel.sample.modes import mode_column
 from jaxrel.sample.origin import Reading
 
-COLUMNS = ("lower", "upper", "count", "entry", "removed", "rank", "set_size")
-_ROLES = {*COLUMNS, "time", "value", "event", "censored"}
+NUMERIC = ("lower", "upper", "count", "entry", "until", "removed", "rank", "set_size")
+COLUMNS = (*NUMERIC, "mode")
+_ROLES = {*NUMERIC, "time", "value", "event", "censored"}
 
 
 def columns(sample: Columns) -> dict[str, Array]:
@@ -20,7 +22,8 @@ def columns(sample: Columns) -> dict[str, Array]:
 
 
 def to_frame(sample: Columns) -> pd.DataFrame:
-    table = {name: np.where(np.isinf(column), np.nan, column) for name, column in columns(sample).items()}
+    held = columns(sample)
+    table = {name: np.where(np.isinf(held[name]), np.nan, held[name]) for name in NUMERIC if name in held}
     if sample.kinds <= {"failed", "survived"}:
         del table["lower"], table["upper"]
         table = {"time": sample.time, "event": sample.event, **table}
@@ -32,10 +35,18 @@ def to_frame(sample: Columns) -> pd.DataFrame:
         # Under a role's name, a covariate would be read back as that role.
         header = f"covariate_{name}" if name in _ROLES else name
         table[header] = pd.Categorical(column) if is_text(column) else column
+    if sample.mode is not None and not _shows_modes(table.get("mode"), sample.mode):
+        if "mode" in table:
+            table["covariate_mode"] = table["mode"]
+        table["mode"] = pd.Categorical([name or None for name in sample.mode])
     frame = pd.DataFrame(table)
     # Tells `read` that these headers are final, so that it looks for no synonyms among the covariates.
     frame.attrs["jaxrel_covariates"] = [name for name in table if name not in _ROLES]
     return frame
+
+
+def _shows_modes(column: Any, mode: np.ndarray) -> bool:
+    return column is not None and bool((mode_column(column, len(mode)) == mode).all())
 
 
 def to_dict(sample: Columns) -> dict[str, Any]:
@@ -89,6 +100,8 @@ def from_dict(saved: dict[str, Any]) -> dict[str, Any]:
 def _listed(column: Array) -> list[float | str]:
     """Strict JSON has no infinity and no NaN, so those go as the text that `float` reads."""
     column = np.asarray(column)
+    if is_text(column):
+        return column.tolist()
     cells = column.astype(object)
     special = ~np.isfinite(column)
     cells[special] = column[special].astype(str).astype(object)

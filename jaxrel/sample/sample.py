@@ -18,7 +18,7 @@ from jaxrel.sample.columns import Columns
 from jaxrel.sample.description import describe, tally
 from jaxrel.sample.origin import Reading
 
-_LEAVES = (*export.COLUMNS, "inspections", "plan")
+_LEAVES = (*export.NUMERIC, "inspections", "plan")
 
 
 @jax.tree_util.register_pytree_node_class
@@ -27,7 +27,9 @@ class Sample(Columns):
     """Lives, strengths or counts. A row stands for `count` units whose value lies in (lower, upper].
 
     Equal ends are an exact value, and an infinite end is open. `event` is 1 for a failure and 0 for a unit
-    still running; `entry` is the age from which a unit was watched. A sample is a JAX pytree, and its
+    still running; `entry` is the age from which a unit was watched. `until` is right truncation: the unit is
+    in the data only because it failed by that age. `mode` names the cause of each failure; it is empty for a
+    running unit, and empty or "unknown" where the cause was not found. A sample is a JAX pytree, and its
     constructors take traced arrays, whose values go unchecked.
 
     >>> Sample([450, 460, 1150], event=[1, 0, 1])
@@ -35,7 +37,15 @@ class Sample(Columns):
     """
 
     def __init__(
-        self, time: Any, event: Any = None, *, count: Any = None, entry: Any = None, covariates: Any = None
+        self,
+        time: Any,
+        event: Any = None,
+        *,
+        count: Any = None,
+        entry: Any = None,
+        until: Any = None,
+        mode: Any = None,
+        covariates: Any = None,
     ) -> None:
         time = _finite(time, "time")
         upper, kinds = time, {"failed"}
@@ -45,16 +55,33 @@ class Sample(Columns):
                 checks.check_event(event)
             upper, kinds = namespace(time, event).where(event != 0, time, np.inf), {"failed", "survived"}
         rows = self.from_arrays(
-            lower=time, upper=upper, count=count, entry=entry, covariates=covariates, kinds=kinds
+            lower=time,
+            upper=upper,
+            count=count,
+            entry=entry,
+            until=until,
+            mode=mode,
+            covariates=covariates,
+            kinds=kinds,
         )
         vars(self).update(vars(rows))
 
     @classmethod
     def intervals(
-        cls, lower: Any, upper: Any, *, count: Any = None, entry: Any = None, covariates: Any = None
+        cls,
+        lower: Any,
+        upper: Any,
+        *,
+        count: Any = None,
+        entry: Any = None,
+        until: Any = None,
+        mode: Any = None,
+        covariates: Any = None,
     ) -> Sample:
         """Values known to lie in (lower, upper]. NaN or an infinity is an open end."""
-        return cls.from_arrays(lower=lower, upper=upper, count=count, entry=entry, covariates=covariates)
+        return cls.from_arrays(
+            lower=lower, upper=upper, count=count, entry=entry, until=until, mode=mode, covariates=covariates
+        )
 
     @classmethod
     def grouped(cls, inspections: Any, counts: Any) -> Sample:
@@ -74,11 +101,11 @@ class Sample(Columns):
         )
 
     @classmethod
-    def progressive(cls, time: Any, removed: Any, *, covariates: Any = None) -> Sample:
+    def progressive(cls, time: Any, removed: Any, *, mode: Any = None, covariates: Any = None) -> Sample:
         """Failure times, and how many running units were taken off test at each."""
         time = _finite(time, "time")
         return cls.from_arrays(
-            lower=time, upper=time, removed=removed, covariates=covariates, kinds={"failed"}
+            lower=time, upper=time, removed=removed, mode=mode, covariates=covariates, kinds={"failed"}
         )
 
     @classmethod
@@ -95,6 +122,8 @@ class Sample(Columns):
         upper: Any,
         count: Any = None,
         entry: Any = None,
+        until: Any = None,
+        mode: Any = None,
         removed: Any = None,
         rank: Any = None,
         set_size: Any = None,
@@ -105,7 +134,14 @@ class Sample(Columns):
         kinds: frozenset[str] | set[str] = KINDS,
     ) -> Sample:
         """Any mix of rows. `kinds` says what the ends may hold, and counts only when a column is traced."""
-        given = {"upper": upper, "count": count, "entry": entry, "removed": removed}
+        given = {
+            "upper": upper,
+            "count": count,
+            "entry": entry,
+            "until": until,
+            "mode": mode,
+            "removed": removed,
+        }
         given |= {"rank": rank, "set_size": set_size, "inspections": inspections}
         return assemble(cls, {"lower": lower, **given}, covariates, reading, plan, kinds)
 
@@ -171,19 +207,21 @@ class Sample(Columns):
         # Pickle and deepcopy hand back writable arrays.
         for column in (*state.values(), *state["_covariates"].values()):
             frozen(column)
-        vars(self).update(state)
+        vars(self).update({"until": None, "mode": None} | state)
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
         # `reading` is left behind: as static data it would make every new file compile again.
         texts = tuple((name, tuple(c) if is_text(c) else None) for name, c in self._covariates.items())
         numeric = {name: c for name, c in self._covariates.items() if not is_text(c)}
-        return (*(getattr(self, name) for name in _LEAVES), numeric), (self.kinds, texts)
+        mode = None if self.mode is None else tuple(self.mode)
+        return (*(getattr(self, name) for name in _LEAVES), numeric), (self.kinds, texts, mode)
 
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], children: tuple[Any, ...]) -> Sample:
-        (kinds, texts), (*leaves, numeric) = static, children
+        (kinds, texts, mode), (*leaves, numeric) = static, children
         covariates = {name: numeric[name] if text is None else frozen(labels(text)) for name, text in texts}
         fields = dict(zip(_LEAVES, leaves, strict=True))
+        fields["mode"] = None if mode is None else frozen(np.array(mode, object))
         return cls._assemble(**fields, _covariates=covariates, kinds=kinds, reading=None)
 
 

@@ -69,7 +69,7 @@ def test_a_damaged_part_is_refused(tmp_path, key, value):
 
 def test_other_files_are_refused(tmp_path):
     with pytest.raises(jr.DataError, match="newer jaxrel"):
-        jr.load(edited(tmp_path, lambda saved: saved.update(version=2)))
+        jr.load(edited(tmp_path, lambda saved: saved.update(version=3)))
     for content, words in [(VERSION_1.read_bytes()[:400], "cut short"), (b"\xff[1]", "not a saved")]:
         (tmp_path / "other").write_bytes(content)
         with pytest.raises(jr.DataError, match=words):

@@ -1,0 +1,29 @@
+"""Failure modes as a column of text, with "" where no cause is recorded."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrel.errors import DataError
+from jaxrel.sample.arrays import is_traced, one_column
+
+_NO_CAUSE = {"", "unknown", "nan", "<na>"}
+
+
+def mode_column(values: Any, rows: int) -> np.ndarray:
+    """An object array of str. One name serves all rows."""
+    if is_traced(values):
+        raise DataError("mode holds names, which cannot be traced. Pass it as a list or a NumPy array.")
+    codes, cells = pd.factorize(one_column(values, "mode", rows).astype(object))
+    # A missing value has code -1, which picks the last.
+    return np.array([*map(mode_name, cells), ""], object)[codes]
+
+
+def mode_name(cell: Any) -> str:
+    """A numeric code has one spelling, whether it came as 1 or as 1.0."""
+    if isinstance(cell, Real) and not isinstance(cell, bool) and float(cell).is_integer():
+        return str(int(cell))  # type: ignore[call-overload]
+    name = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
+    return "" if name.lower() in _NO_CAUSE else name
