@@ -1,7 +1,7 @@
 """Likelihoods, fits and Fisher matrices as JAX functions, for use under `jit`, `vmap` and `grad`.
 
 `params` is a dict. Matrices follow the family's order of parameters; under a `formula`, the coefficients
-in `params["coef"]` come first and replace the scale. The caller switches float64 on.
+in `params["coef"]` come first and replace the parameters that they set. The caller switches float64 on.
 """
 
 from collections.abc import Mapping
@@ -21,9 +21,8 @@ from jaxrel.estimators.objective import objective
 from jaxrel.families import resolve
 from jaxrel.families.family import Family, Params
 from jaxrel.fitting.first import minimise
-from jaxrel.fitting.problem import check_takes_formula
-from jaxrel.model.formula import Formula, check_identifies
-from jaxrel.model.parameters import ThetaMap
+from jaxrel.model.formula import Formula, Given, check_identifies, several
+from jaxrel.model.parameters import ThetaMap, predicted
 from jaxrel.model.rows import Rows
 from jaxrel.numerics.linalg import inverse, times
 from jaxrel.numerics.pytree import Array
@@ -50,25 +49,50 @@ class Result(NamedTuple):
     status: Array
 
 
+class _Layout(NamedTuple):
+    """Parameters in one vector: the coefficients, and then those that no formula sets."""
+
+    family: Family
+    # Each parameter that a formula sets, with the ends of its columns.
+    moved: tuple[tuple[str, int, int], ...]
+
+    @classmethod
+    def of(cls, family: Family, formula: Formula | None) -> "_Layout":
+        places = {} if formula is None else formula.places(family)
+        return cls(family, tuple((name, place.start, place.stop) for name, place in places.items()))
+
+    @property
+    def others(self) -> list[str]:
+        return [name for name in self.family.params if name not in [each[0] for each in self.moved]]
+
+    def at(self, flat: Array, design: Array | None) -> Params:
+        columns = len(flat) - len(self.others)
+        own = dict(zip(self.others, flat[columns:], strict=True))
+        places = {name: slice(*ends) for name, *ends in self.moved}
+        return own | predicted(self.family, places, design, flat[:columns])
+
+
 @arithmetic()
-def log_likelihood(family: str | Family, params: Params, sample: Sample, formula: str | None = None) -> Array:
+def log_likelihood(
+    family: str | Family, params: Params, sample: Sample, formula: Given | None = None
+) -> Array:
     """With density constants, and without those of the censoring scheme."""
     family, bound, rows, largest = _prepared(family, sample, formula)
-    return _log_likelihood(family, largest, _flat(family, params, bound), rows)
+    return _log_likelihood(_Layout.of(family, bound), largest, _flat(family, params, bound), rows)
 
 
 @arithmetic()
 def observed_information(
-    family: str | Family, params: Params, sample: Sample, formula: str | None = None
+    family: str | Family, params: Params, sample: Sample, formula: Given | None = None
 ) -> Array:
     """Minus the Hessian of the log-likelihood at `params`."""
     family, bound, rows, largest = _prepared(family, sample, formula)
-    return _observed(family, largest, _flat(family, params, bound), rows)
+    return _observed(_Layout.of(family, bound), largest, _flat(family, params, bound), rows)
 
 
 @arithmetic()
 def expected_information(
-    family: str | Family, params: Params, plan: plans.Plan, formula: str | None = None, terms: int = 4096
+    family: str | Family, params: Params, plan: plans.Plan, formula: Given | None = None, terms: int = 4096
 ) -> Array:
     """The Fisher information of a whole sample under `plan`, by sums and quadrature.
 
@@ -81,22 +105,23 @@ def expected_information(
     bound = _bound(family, formula, plan.covariates)
     levels = len(plan.plans) if isinstance(plan, plans.Levels) else 1
     design = None if bound is None else bound.matrix(plan.covariates, levels)
-    return _expected(family, terms, _flat(family, params, bound), plan, design)
+    return _expected(_Layout.of(family, bound), terms, _flat(family, params, bound), plan, design)
 
 
 @arithmetic()
 def fit(
-    family: str | Family, sample: Sample, formula: str | None = None, fixed: Params | None = None
+    family: str | Family, sample: Sample, formula: Given | None = None, fixed: Params | None = None
 ) -> Result:
     """Maximum likelihood. Derivatives of the estimate come from the implicit function theorem."""
     family, bound, rows, largest = _prepared(family, sample, formula)
     if bound is not None and not is_traced(rows.design):
-        check_identifies(bound, rows.design)
+        for name, part in bound.by_parameter(family).items():
+            check_identifies(part, np.asarray(rows.design)[:, bound.places(family)[name]])
     if bound is not None and fixed:
         fixed = {k if k in family.params else bound.column_named(k) or k: v for k, v in fixed.items()}
-    columns, design = None if bound is None else bound.columns, rows.design
+    design = rows.design
     theta_map = ThetaMap.of(
-        family, fixed or {}, columns, jax.lax.stop_gradient(design) if is_traced(design) else design
+        family, fixed or {}, bound, jax.lax.stop_gradient(design) if is_traced(design) else design
     )
     if strangers := set(fixed or {}) - set(theta_map.domains):
         raise DataError(
@@ -131,34 +156,23 @@ def _fit(criterion: Criterion, rows: Rows) -> Result:
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _log_likelihood(family: Family, largest_set: int, flat: Array, rows: Rows) -> Array:
-    terms = likelihood.log_likelihood(family, _params_at(family, flat, rows.design), rows, largest_set)
+def _log_likelihood(layout: _Layout, largest_set: int, flat: Array, rows: Rows) -> Array:
+    terms = likelihood.log_likelihood(layout.family, layout.at(flat, rows.design), rows, largest_set)
     return jnp.sum(jnp.where(rows.count != 0, rows.count * terms, 0.0))
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _observed(family: Family, largest_set: int, flat: Array, rows: Rows) -> Array:
-    return -jax.jacfwd(jax.jacfwd(lambda x: _log_likelihood(family, largest_set, x, rows)))(flat)
+def _observed(layout: _Layout, largest_set: int, flat: Array, rows: Rows) -> Array:
+    return -jax.jacfwd(jax.jacfwd(lambda x: _log_likelihood(layout, largest_set, x, rows)))(flat)
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _expected(family: Family, terms: int, flat: Array, plan: plans.Plan, design: Array | None) -> Array:
-    return plans.expected_information(plan, family, partial(_params_at, family), flat, design, terms=terms)
-
-
-def _params_at(family: Family, flat: Array, design: Array | None) -> Params:
-    if design is None or family.scale is None:
-        return dict(zip(family.params, flat, strict=True))
-    columns = design.shape[-1]
-    scale = family.params[family.scale].from_real(family.direction * times(design, flat[:columns]))
-    others = [name for name in family.params if name != family.scale]
-    return dict(zip(others, flat[columns:], strict=True)) | {family.scale: scale}
+def _expected(layout: _Layout, terms: int, flat: Array, plan: plans.Plan, design: Array | None) -> Array:
+    return plans.expected_information(plan, layout.family, layout.at, flat, design, terms=terms)
 
 
 def _flat(family: Family, params: Params, formula: Formula | None) -> Array:
-    names = (
-        list(family.params) if formula is None else ["coef", *(n for n in family.params if n != family.scale)]
-    )
+    names = ["coef"] * (formula is not None) + _Layout.of(family, formula).others
     if not isinstance(params, Mapping) or set(params) != set(names):
         given = ", ".join(params) if isinstance(params, Mapping) else type(params).__name__
         raise DataError(f"`params` must be a dict of {', '.join(names)}; got {given}.")
@@ -173,7 +187,7 @@ def _flat(family: Family, params: Params, formula: Formula | None) -> Array:
 
 
 def _prepared(
-    family: str | Family, data: Any, formula: str | None
+    family: str | Family, data: Any, formula: Given | None
 ) -> tuple[Family, Formula | None, Rows, int]:
     _require_x64()
     family, sample = resolve(family), Sample(data) if isinstance(data, jax.Array) else as_sample(data)
@@ -190,12 +204,9 @@ def _prepared(
 
 
 def _bound(
-    family: Family, formula: str | Formula | None, covariates: Mapping[str, Array], headers: Any = ()
+    family: Family, formula: Given | None, covariates: Mapping[str, Array], headers: Any = ()
 ) -> Formula | None:
-    if formula is not None:
-        check_takes_formula(family)
-    bound = Formula.bind(formula, covariates, headers) if isinstance(formula, str) else formula
-    return bound and bound.beside(family)
+    return None if formula is None else several.bound(family, formula, covariates, headers)
 
 
 def _require_x64() -> None:

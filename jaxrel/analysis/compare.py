@@ -1,6 +1,6 @@
 """Several families on one sample, ranked by AIC."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from types import GeneratorType
 from typing import Any
 
@@ -14,9 +14,9 @@ from jaxrel.analysis.fleet import BAD_DATA, CONVERGED, NO_MAXIMUM, NOT_CONVERGED
 from jaxrel.errors import ConvergenceError, DataError, JaxrelError, NoMaximumError, warn
 from jaxrel.families import FAMILIES, resolve
 from jaxrel.families.family import Family
-from jaxrel.fitting.binding import bound_to, text_of, variables_in
+from jaxrel.fitting.binding import learnt_from, variables_in
 from jaxrel.fitting.problem import theta_map_for
-from jaxrel.model.formula import Formula
+from jaxrel.model.formula import Formula, Given
 from jaxrel.options import checks_options
 from jaxrel.reading.reader import as_sample
 from jaxrel.runtime.workers import spread
@@ -37,7 +37,7 @@ _STATUS = {NoMaximumError: NO_MAXIMUM, ConvergenceError: NOT_CONVERGED}
 
 @checks_options
 def compare(
-    data: Any, families: Any = None, formula: str | Formula | None = None, plan: plans.Plan | None = None
+    data: Any, families: Any = None, formula: Given | None = None, plan: plans.Plan | None = None
 ) -> pd.DataFrame:
     """A row for each family, best AIC first. `delta` is the AIC above the best.
 
@@ -52,12 +52,12 @@ def compare(
     table = pd.DataFrame([_row(*each) for each in ranked], columns=COLUMNS).astype({"parameters": "Int64"})
     if fits := fits_in(data):
         keys = sorted(fits, key=lambda key: fits[key].aic)
-        table = table.assign(fit=keys, formula=[text_of(fits[key].formula) or "" for key in keys])
+        table = table.assign(fit=keys, formula=[getattr(fits[key].formula, "text", "") for key in keys])
     return table.assign(delta=table["aic"] - table["aic"].min())
 
 
 def ranked_fits(
-    data: Any, families: Any = None, formula: str | Formula | None = None, plan: plans.Plan | None = None
+    data: Any, families: Any = None, formula: Given | None = None, plan: plans.Plan | None = None
 ) -> list[tuple[Family, Fit | JaxrelError]]:
     """Each family with its fit, or with the error that took the fit's place, in the order of `compare`."""
     if fits_in(families):
@@ -72,15 +72,15 @@ def ranked_fits(
     if families is None or (isinstance(families, str) and families.strip().lower() == "all"):
         _warn_of_zero(sample)
     # A fault in the formula or the plan is no family's own.
-    bound = bound_to(formula, sample, chosen[0])
-    if bound is not None:
-        design = bound.matrix(sample.covariates, len(sample))
-        theta_map_for(resolve("exponential"), {}, bound, design[sample.count > 0])
-    known_plan(sample, chosen[0], bound, plan)
+    shared, plain = learnt_from(formula, sample), resolve("exponential")
+    for each in shared.values() if isinstance(shared, Mapping) else [shared]:
+        if type(each) is Formula:
+            theta_map_for(plain, {}, each, each.matrix(sample.covariates, len(sample))[sample.count > 0])
+    known_plan(sample, chosen[0], None, plan)
 
     def attempt(family: Family) -> tuple[Family, Fit | JaxrelError]:
         try:
-            return family, fit(sample, family, formula=bound, plan=plan)
+            return family, fit(sample, family, formula=shared, plan=plan)
         except JaxrelError as error:
             return family, error
 

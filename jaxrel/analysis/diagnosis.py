@@ -70,6 +70,11 @@ def _advice(theta_map: ThetaMap, running: Collection[str] = ()) -> str:
     """`running` names the parameters that run off, if they are known."""
     family = theta_map.family
     others = [name for name in theta_map.free if name != family.scale]
+    if shaped := [name for name in theta_map.moved if name not in (family.scale, *family.scales)]:
+        return (
+            f"A formula for {shaped[0]} needs several failures at each condition: drop a term of it, or fix "
+            "a coefficient with fixed=."
+        )
     if theta_map.size == 1 or not others:
         own = "Gather more data, or try another family."
     elif family.advice and theta_map.fixed.keys() <= {family.scale}:
@@ -111,9 +116,10 @@ def _from_data(sample: Sample, theta_map: ThetaMap) -> str:
 
 def _from_design(sample: Sample, theta_map: ThetaMap, design: np.ndarray | None) -> str:
     """If the failures leave one combination of coefficients free, and the survivors all pull it one way."""
-    if design is None or theta_map.columns is None:
+    if design is None or theta_map.columns is None or theta_map.family.scale not in theta_map.moved:
         return ""
     free = np.isin(theta_map.columns, theta_map.estimated)
+    free[theta_map.predictors[0].columns.stop :] = False
     columns, failed = design[sample.count > 0][:, free], np.isfinite(sample.upper[sample.count > 0])
     columns = columns / np.abs(columns).max(axis=0)
     _, sizes, axes = np.linalg.svd(np.linalg.qr(columns[failed], mode="r"))

@@ -30,7 +30,7 @@ from jaxrel.goodness.p_values import goodness_of_fit
 from jaxrel.intervals.curve import Curve
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.request import Request
-from jaxrel.model.formula import Formula
+from jaxrel.model.formula import Given
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.options import checks_options, passes_options_to
 from jaxrel.quantities.life import Condition, design_at, quantile, reliability
@@ -51,7 +51,7 @@ def fit(
     data: Any,
     family: str | Family,
     estimator: str = "ml",
-    formula: str | Formula | None = None,
+    formula: Given | None = None,
     fixed: Mapping[str, float] | None = None,
     ties: str = "mid",
     plan: plans.Plan | None = None,
@@ -59,6 +59,7 @@ def fit(
     """Fits `family` to a Sample, a file, a DataFrame or an array of values.
 
     `estimator` is ml, ls, wls, cvm, reml or chen-mi. `formula` gives the scale's dependence on covariates,
+    or that of any parameters by name, as in {"scale": "log(voltage)", "shape": "supplier"}.
     `fixed` holds parameters at known values, and `plan` says how the data were gathered.
 
     >>> round(fit([1.0, 2.0, 3.0, 6.0], "exponential").params["rate"], 6)
@@ -80,7 +81,7 @@ def fit(
     fitted = FittedSample.fit(per_group(criterion, 1), tidied, simulator_for(sample, family, bound, plan))
     theta, status, iterates, *_ = take(fitted.estimate, 0)
     if status != Status.CONVERGED:
-        if barren := level_without_failures(sample, bound, theta_map.estimated):
+        if barren := level_without_failures(sample, bound, theta_map):
             raise barren
         path = None if iterates is None else np.stack([theta, iterates[0]])
         raise failure(sample, take(fitted.criterion.theta_map, 0), estimator, status, path, design)

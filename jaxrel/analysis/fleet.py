@@ -13,13 +13,14 @@ from jaxrel.errors import ConvergenceError, warn
 from jaxrel.estimators.criterion import DISTANCES, Criterion
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
-from jaxrel.fitting.binding import bound_to, text_of, variables_in
+from jaxrel.fitting.binding import bound_to, variables_in
 from jaxrel.fitting.evaluating import log_likelihood
 from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.measuring import measure
 from jaxrel.fitting.problem import checked_values, criterion_for, estimator_named, theta_map_for
 from jaxrel.fitting.sizes import size_classes
-from jaxrel.model.formula import Formula
+from jaxrel.model.formula import Formula, Given
+from jaxrel.model.formula.several import texts_of
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Rows
 from jaxrel.quantities.names import bind_all
@@ -44,7 +45,7 @@ def fit_many(
     family: str | Family,
     by: Any = None,
     estimator: str = "ml",
-    formula: str | Formula | None = None,
+    formula: Given | None = None,
     fixed: Mapping[str, float] | None = None,
     quantities: Any = None,
     ties: str = "mid",
@@ -57,10 +58,9 @@ def fit_many(
     "no maximum", "not converged" or "bad data", and a `reason`.
     """
     family, estimator = resolve(family), estimator_named(estimator)
-    text = text_of(formula)
     groups = read_groups(table, by, variables_in(formula), roles)
     check_support(groups.sample, family, groups.faults.add)
-    if text is not None:
+    for text in texts_of(formula):
         screen_covariates(groups.sample, text, groups.faults)
     _screen_estimator(groups, family, estimator)
     sample = groups.sample.take(groups.faults.stand_ins) if groups.faults.code.any() else groups.sample
@@ -173,7 +173,7 @@ class _Fleet:
             path = None if iterates is None else np.stack([theta, iterates[0]])
             theta_map = take(fitted.criterion.theta_map, lane)
             sample = self._sample(members[lane])
-            error = level_without_failures(sample, self.formula, theta_map.estimated) or failure(
+            error = level_without_failures(sample, self.formula, theta_map) or failure(
                 sample, theta_map, criterion.estimator, status, path
             )
             stalled = isinstance(error, ConvergenceError)
@@ -210,7 +210,10 @@ def _whitening(theta_map: ThetaMap, rows: Rows) -> tuple[np.ndarray, np.ndarray]
     held, size = rows.count > 0, theta_map.coefficients
     moving = np.eye(len(theta_map.basis))[:, theta_map.basis.any(axis=1)]
     design = (rows.design @ moving) * (held / np.sqrt(held.sum(axis=1, keepdims=True)))[..., None]
-    triangle = np.linalg.qr(np.pad(design, ((0, 0), (0, size), (0, 0))), mode="r")
+    triangle = np.zeros((len(design), size, size))
+    for each in theta_map.moving:
+        own = np.pad(design[..., each.entries], ((0, 0), (0, each.size), (0, 0)))
+        triangle[:, each.entries, each.entries] = np.linalg.qr(own, mode="r")
     pivots = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
     identified = (pivots > _COLLINEAR * np.linalg.norm(triangle, axis=1)).all(axis=1)
     return moving @ np.linalg.inv(np.where(identified[:, None, None], triangle, np.eye(size))), identified
@@ -223,10 +226,9 @@ def _parameters(fitted: FittedSample) -> dict[str, np.ndarray]:
     for name, value in theta_map.fixed.items():
         columns |= {name: value, f"{name}_se": np.zeros(len(theta))}
     if theta_map.columns is not None:
-        unit = theta_map.unit[:, None] if family.scale in family.locations else 1.0
-        basis = np.asarray(theta_map.basis)
-        coef = theta_map.origin + unit * np.einsum("gij,gj->gi", basis, theta[:, :size])
-        se = unit * np.sqrt(np.einsum("gij,gjk,gik->gi", basis, cov[:, :size, :size], basis))
+        basis = theta_map.basis * np.where(theta_map.in_units, theta_map.unit[:, None, None], 1.0)
+        coef = theta_map.origin + np.einsum("gij,gj->gi", basis, theta[:, :size])
+        se = np.sqrt(np.einsum("gij,gjk,gik->gi", basis, cov[:, :size, :size], basis))
         for i, name in enumerate(theta_map.columns):
             columns |= {name: coef[:, i], f"{name}_se": se[:, i]}
     for i, name in enumerate(theta_map.free, size):

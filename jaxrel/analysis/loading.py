@@ -16,6 +16,7 @@ from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumE
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
 from jaxrel.model.formula import Formula
+from jaxrel.model.formula.several import bound, restored
 from jaxrel.sample.known_plan import known_plan
 from jaxrel.sample.sample import Sample
 from jaxrel.version import __version__
@@ -115,7 +116,7 @@ def _choices(document: Mapping[str, Any], family: Family) -> dict[str, Any]:
     if isinstance(formula, str):
         # Not a form that is ever written; but if the text is code, that is the thing to say.
         Formula.variables_of(formula)
-    formula = None if formula is None else Formula.from_dict(formula)
+    formula = None if formula is None else bound(family, restored(formula), {})
     plan, own = (
         None if document[key] is None else plans.plan_from_dict(document[key])
         for key in ("plan", "sample_plan")

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxrel.analysis.estimates import Estimates
 from jaxrel.errors import ConvergenceError
 from jaxrel.model.formula import Formula
+from jaxrel.model.parameters import direction_of
 from jaxrel.output.page import DIGITS, Block, Report, Table, number
 from jaxrel.sample.sample import Sample
 from jaxrel.truth.pair import SIDES, Pair
@@ -26,6 +27,7 @@ ESTIMATOR_NAMES = {
 NEAR_ONE = 0.99
 # A complement taken from a rounded R has no digits below this.
 _ROUNDING = 1e-15
+_LINKS = {"real": "{}", "positive": "log({})", "probability": "logit({})"}
 _ARRHENIUS = re.compile(r"arrhenius\([^:]*\)")
 
 # A row of `Fit.intervals`, by column name.
@@ -92,12 +94,11 @@ def _setting(value: Any) -> str:
 def _model(fit: Estimates, title: str = "Model") -> list[str]:
     ties = ", with ordinal ties" if fit.ties == "ordinal" else ""
     lines = [f"{title}: {fit.family.name}, by {ESTIMATOR_NAMES[fit.estimator]}{ties}."]
-    if fit.formula is not None and (scale := fit.family.scale):
-        link = {"real": "{}", "positive": "log({})", "probability": "logit({})"}[
-            fit.family.params[scale].name
-        ]
-        lines.append(f"Formula: {'-' * (fit.family.direction < 0)}{link.format(scale)} ~ {fit.formula.text}")
-        lines += _codings(fit.formula)
+    parts = {} if fit.formula is None else fit.formula.by_parameter(fit.family)
+    for name, part in parts.items():
+        link = _LINKS[fit.family.params[name].name].format(name)
+        lines.append(f"Formula: {'-' * (direction_of(fit.family, name) < 0)}{link} ~ {part.text}")
+    lines += dict.fromkeys(line for part in parts.values() for line in _codings(part))
     return [*lines, "Plan: not known." if fit.plan is None else f"Plan: {fit.plan!r}."]
 
 

@@ -8,6 +8,7 @@ from jaxrel.analysis.compare import compare
 from jaxrel.analysis.report import reading
 from jaxrel.cli import inputs
 from jaxrel.cli.files import reading_options
+from jaxrel.cli.formulas import formula_in
 from jaxrel.cli.output import Outcome, draw, records
 from jaxrel.cli.records import data_record
 from jaxrel.errors import DataError
@@ -17,15 +18,16 @@ _SCORES = {"loglik": "Log-likelihood", "aic": "AIC", "aicc": "AICc", "bic": "BIC
 
 
 def compare_file(options: Namespace) -> Outcome:
-    sample = inputs.sample_in(options.file, reading_options(options), options.formula)
-    table = compare(sample, inputs.listed(options.family) or None, formula=options.formula)
+    sample = inputs.sample_in(options.file, reading_options(options), formula_in(options.formula, None))
+    formula = formula_in(options.formula, None, sample.covariates)
+    table = compare(sample, inputs.listed(options.family) or None, formula=formula)
     fitted, failed = table[table["aic"].notna()], table[table["aic"].isna()]
     if (table["status"] == "bad data").all():
         raise DataError(table["reason"].iloc[0])
     text = Report(
         [
             reading(sample),
-            [f"Formula: {options.formula}"] if options.formula else [],
+            [f"Formula: {text}" for text in options.formula or ()],
             _ranking(fitted),
             [f"{row['family']} has no fit. {row['reason']}" for row in records(failed)],
         ]
@@ -38,7 +40,7 @@ def compare_file(options: Namespace) -> Outcome:
     def picture() -> object:
         from jaxrel import plots
 
-        return plots.comparison(sample, list(fitted["family"]), options.formula)
+        return plots.comparison(sample, list(fitted["family"]), formula)
 
     draw(options.plot, picture)
     return Outcome(text, record)

@@ -10,6 +10,7 @@ from jaxrel.analysis.fit import Fit, fit
 from jaxrel.analysis.report import fit_report
 from jaxrel.cli import inputs
 from jaxrel.cli.files import reading_options
+from jaxrel.cli.formulas import formula_in
 from jaxrel.cli.output import Outcome, draw, records
 from jaxrel.cli.records import fit_record
 from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumError
@@ -26,10 +27,11 @@ def fit_file(options: Namespace) -> Outcome:
         from jaxrel.cli.groups import fit_groups
 
         return fit_groups(options, family, fixed)
-    sample = inputs.sample_in(options.file, reading_options(options), options.formula)
+    sample = inputs.sample_in(options.file, reading_options(options), formula_in(options.formula, family))
+    formula = formula_in(options.formula, family, sample.covariates)
     plan = inputs.plan_for(options.plan, sample)
     try:
-        fitted = fit(sample, family, options.estimator, options.formula, fixed, options.ties, plan)
+        fitted = fit(sample, family, options.estimator, formula, fixed, options.ties, plan)
     except NoMaximumError:
         if sample.failures or options.formula or set(family.params) - set(fixed) != {family.scale}:
             raise

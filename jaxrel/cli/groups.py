@@ -12,6 +12,7 @@ from jaxrel.analysis.fleet import BAD_DATA, CONVERGED, fit_many
 from jaxrel.analysis.report import ESTIMATOR_NAMES, interval_cells, reading
 from jaxrel.cli import inputs
 from jaxrel.cli.files import reading_options, source
+from jaxrel.cli.formulas import formula_in
 from jaxrel.cli.output import Outcome, records
 from jaxrel.errors import DataError, JaxrelError, JaxrelWarning
 from jaxrel.families.family import Family
@@ -30,11 +31,12 @@ def fit_groups(options: Namespace, family: Family, fixed: dict[str, float]) -> O
     by = inputs.listed(options.by)
     roles: dict[str, Any] = reading_options(options)
     file = source(options.file)
-    groups = read_groups(file, by, variables_in(options.formula), roles)
+    groups = read_groups(file, by, variables_in(formula_in(options.formula, family)), roles)
+    formula = formula_in(options.formula, family, groups.sample.covariates)
     if isinstance(file, io.BytesIO):
         file.seek(0)
     asked = inputs.quantities(options, groups.sample, [*family.params], inputs.listed(options.quantity))
-    model = {"estimator": options.estimator, "formula": options.formula, "fixed": fixed, "ties": options.ties}
+    model = {"estimator": options.estimator, "formula": formula, "fixed": fixed, "ties": options.ties}
     table = fit_many(file, family, by, quantities=asked or None, **model, **roles)
     if (table["status"] == BAD_DATA).all():
         raise DataError(f"No group can be fitted. {table['reason'].iloc[0]}")
@@ -92,7 +94,7 @@ def _intervals(
 ) -> list[dict[str, Any]]:
     """Groups of similar size share their kernels."""
     if options.formula is not None and not groups.faults.code.any():
-        model = model | {"formula": bound_to(options.formula, groups.sample, family)}
+        model = model | {"formula": bound_to(model["formula"], groups.sample, family)}
     try:
         fitted = fit(groups.sample.take(groups.group == index), family, **model)
         return fitted.intervals(

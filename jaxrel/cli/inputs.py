@@ -43,7 +43,7 @@ def interval_options(options: Namespace) -> dict[str, Any]:
     return given
 
 
-def sample_in(path: str, reading: Mapping[str, Any], formula: str | None) -> Sample:
+def sample_in(path: str, reading: Mapping[str, Any], formula: Any) -> Sample:
     """The formula's variables are kept from being given a role."""
     covariates = [*variables_in(formula), *filter(None, [reading.get("covariates")])]
     return read(source(path), **{**reading, "covariates": covariates})

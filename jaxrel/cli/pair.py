@@ -8,10 +8,12 @@ from jaxrel.analysis.pair import stress_strength
 from jaxrel.analysis.report import pair_report
 from jaxrel.cli import inputs
 from jaxrel.cli.files import reading_options
+from jaxrel.cli.formulas import formula_in
 from jaxrel.cli.output import Outcome, draw, records
 from jaxrel.cli.parser import READING, SIDES
 from jaxrel.cli.records import fit_record
 from jaxrel.errors import DataError, JaxrelError, unknown
+from jaxrel.families import resolve
 from jaxrel.model.formula.conditions import keys_for
 
 
@@ -47,7 +49,11 @@ def _fit(options: Namespace, side: str) -> Fit:
     fixed = inputs.fixed_values("--fix", options.fix)
     fixed |= inputs.fixed_values(f"--{side}-fix", getattr(options, f"{side}_fix"))
     try:
-        sample = inputs.sample_in(getattr(options, side), _reading(options, side), formula)
+        family = resolve(family)
+        sample = inputs.sample_in(
+            getattr(options, side), _reading(options, side), formula_in(formula, family)
+        )
+        formula = formula_in(formula, family, sample.covariates)
         return fit(
             sample, family, options.estimator, formula, fixed, options.ties, inputs.plan_for(plan, sample)
         )

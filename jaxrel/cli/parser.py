@@ -45,6 +45,7 @@ READING = {
     "sheet": ("NAME", "a workbook's sheet, by name or number"),
 }
 _FAMILIES = "weibull, lognormal, exponential, gamma, normal, loglogistic, lomax, poisson-ailamujia, ..."
+_FORMULA = 'covariates of the scale, as in "arrhenius(temp_c)"; repeat it for others, as in "shape: supplier"'
 _PLAN = "how the data were gathered, such as type-ii or type-i:stop=5000"
 _START = """To begin:
   jaxrel examples genfan
@@ -129,7 +130,10 @@ def _stress_strength(commands: Any) -> None:
         own = parser.add_argument_group(f"{side} alone")
         own.add_argument(f"--{side}", metavar="FILE", required=True, help="the sample")
         for name in ("family", "formula", "plan"):
-            own.add_argument(f"--{side}-{name}", metavar=name.upper(), help=f"in place of --{name}")
+            action = "append" if name == "formula" else "store"
+            own.add_argument(
+                f"--{side}-{name}", metavar=name.upper(), action=action, help=f"in place of --{name}"
+            )
         for name in ("fix", "at"):
             _settings(own, f"--{side}-{name}", f"in addition to --{name}")
         _settings(own, f"--{side}-read", "an option for reading this file, such as value=Load")
@@ -150,7 +154,7 @@ def _compare(commands: Any) -> None:
         default=[],
         help="families with commas between, or all, continuous or counts (default: those that suit the data)",
     )
-    parser.add_argument("--formula", metavar="TEXT", help="how the scale depends on other columns")
+    parser.add_argument("--formula", metavar="TEXT", action="append", help=_FORMULA)
     _plot(parser, "the fits over the data")
     _reading(parser)
 
@@ -192,7 +196,7 @@ def _settings(group: Any, flag: str, help: str) -> None:
 def _model(group: Any) -> None:
     estimators = "ml (default), ls, wls, cvm, reml or chen-mi"
     group.add_argument("--estimator", metavar="NAME", default="ml", help=estimators)
-    group.add_argument("--formula", metavar="TEXT", help='covariates of the scale, as in "arrhenius(temp_c)"')
+    group.add_argument("--formula", metavar="TEXT", action="append", help=_FORMULA)
     _settings(group, "--fix", "hold a parameter at a known value; may be repeated")
     group.add_argument(
         "--ties", metavar="RULE", default="mid", help="for ls, wls, cvm: mid (default), ordinal"

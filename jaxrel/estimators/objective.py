@@ -1,6 +1,7 @@
 """An estimator's objective as a function of `theta`, with its gradient and Hessian."""
 
 from collections.abc import Callable
+from itertools import combinations
 
 import jax.numpy as jnp
 
@@ -30,10 +31,11 @@ def centred(criterion: Criterion, rows: Rows) -> Rows:
 
 
 def objective(criterion: Criterion, rows: Rows) -> Objective:
-    """Rows are differentiated in the family's few parameters; a formula enters by the chain rule."""
+    """Rows are differentiated in the family's few parameters; formulas enter by the chain rule."""
     theta_map, rows = criterion.theta_map, centred(criterion, rows)
     terms = _TERMS[criterion.estimator](criterion, rows)
     whitened = theta_map.whitened(rows.design) if theta_map.coefficients else None
+    blocks = [] if whitened is None else [whitened[:, each.entries] for each in theta_map.moving]
     by_row = streamlined(
         lambda u: terms(theta_map.centred(u, rows.design)),
         theta_map.coordinates(jnp.zeros(theta_map.size), whitened),
@@ -49,16 +51,25 @@ def objective(criterion: Criterion, rows: Rows) -> Objective:
 
     def evaluate(theta: Array) -> Local:
         value, first, second = second_order(by_row, theta_map.coordinates(theta, whitened))
-        own = range(0 if whitened is None else 1, len(first))
+        own = range(len(blocks), len(first))
         gradient = jnp.array([total(counted(first[i])) for i in own], float)
         sums = {(i, j): total(counted(second[i][j])) for i in own for j in own if i <= j}
         hessian = jnp.array([sums[min(i, j), max(i, j)] for i in own for j in own], float)
         hessian = hessian.reshape(len(own), len(own))
-        if whitened is not None:
-            cross = jnp.array([counted(second[0][j]) @ whitened for j in own], float)
-            cross = cross.reshape(len(own), theta_map.coefficients)
-            gradient = jnp.concatenate([counted(first[0]) @ whitened, gradient])
-            hessian = jnp.block([[_gram(counted(second[0][0]), whitened), cross.T], [cross, hessian]])
+        if blocks:
+            cross = [
+                jnp.array([counted(second[i][j]) @ block for j in own], float).reshape(-1, block.shape[1])
+                for i, block in enumerate(blocks)
+            ]
+            inner = {(i, i): _gram(counted(second[i][i]), block) for i, block in enumerate(blocks)}
+            for i, j in combinations(range(len(blocks)), 2):
+                inner[i, j] = (blocks[i].T * counted(second[i][j])) @ blocks[j]
+                inner[j, i] = inner[i, j].T
+            upper = [[*(inner[i, j] for j in range(len(blocks))), each.T] for i, each in enumerate(cross)]
+            gradient = jnp.concatenate(
+                [*(counted(first[i]) @ each for i, each in enumerate(blocks)), gradient]
+            )
+            hessian = jnp.block([*upper, [*cross, hessian]])
         return Local(theta, total(counted(value)), gradient, hessian)
 
     return evaluate

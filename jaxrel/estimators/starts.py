@@ -20,9 +20,7 @@ def starts(theta_map: ThetaMap, rows: Rows) -> tuple[ThetaMap, Array]:
     """The map centred and scaled for these rows, and several starts in it."""
     family = theta_map.family
     summary = summarise(family, rows)
-    held = bool(theta_map.fixed) and family.scale in (
-        theta_map.free if theta_map.columns is None else family.params
-    )
+    held = bool(theta_map.fixed) and family.scale in (*theta_map.free, *theta_map.moved)
     if family.lasting_name and not held:
         guesses = _guesses(family, False, summary, theta_map.fixed)
     else:

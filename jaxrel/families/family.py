@@ -113,6 +113,8 @@ class Family:
     tails: Callable[[Array, Params], tuple[Array, Array]] | None = None
     # Life, or its log, is a location plus a scale times a fixed law, and each parameter sets one of the two.
     equivariant: bool = False
+    # In place of `scale`: the parameters that each get their own coefficients under one formula.
+    scales: tuple[str, ...] = ()
 
     @property
     def discrete(self) -> bool:

@@ -26,26 +26,23 @@ def estimator_named(name: Any) -> str:
     return spelt
 
 
-def check_takes_formula(family: Family) -> None:
-    if family.scale is None:
-        raise DataError(f"A formula moves a family's scale, and {family.name} names none: give it scale=.")
-
-
 def checked_values(
     family: Family, formula: Formula | None, values: Mapping[str, Any] | None
 ) -> dict[str, float]:
     """Parameters by name, each inside its range."""
     domains = dict(family.params)
     if formula is not None:
-        check_takes_formula(family)
-        domains = dict.fromkeys(formula.columns, real) | {
-            k: v for k, v in domains.items() if k != family.scale
-        }
+        moved = formula.places(family)
+        domains = dict.fromkeys(formula.columns, real) | {k: v for k, v in domains.items() if k not in moved}
     if values is not None and not isinstance(values, Mapping):
         raise DataError(f'Give parameters as a dict, such as {{"shape": 2}}, not {values!r:.60}.')
     checked: dict[str, float] = {}
     for given, value in (values or {}).items():
         name = given if given in family.params or formula is None else formula.column_named(given)
+        if name in family.params and name not in domains and name != family.scale:
+            raise DataError(
+                f"A formula sets {name}. Fix its coefficients, such as {name}:Intercept, instead."
+            )
         if name is None or name not in domains:
             raise unknown("parameter", given, domains)
         if name in checked:
@@ -98,6 +95,8 @@ def _misfit(theta_map: ThetaMap, estimator: str, rows: Rows, plan: plans.Plan | 
     elif estimator == "reml":
         if theta_map.family not in (resolve("normal"), resolve("lognormal")):
             return "is least squares for the normal and lognormal families only"
+        if "sigma" in theta_map.moved:
+            return "takes no formula for sigma"
         if intervals or any(kind is not None for kind in (rows.survived, rows.late, rows.rank)):
             return "needs a complete, simple sample"
     elif estimator == "chen-mi":
@@ -129,8 +128,11 @@ def theta_map_for(
     """Refuses a design that cannot identify the free coefficients."""
     if formula is None or design is None:
         return ThetaMap.of(family, fixed)
-    free = design[:, [name not in fixed for name in formula.columns]]
-    size = np.abs(free).max(axis=0, initial=1e-300)
-    if free.shape[1] == design.shape[1] or (free.size and np.linalg.matrix_rank(free / size) < free.shape[1]):
-        check_identifies(formula, design)
-    return ThetaMap.of(family, fixed, formula.columns, design)
+    parts = formula.by_parameter(family)
+    for name, place in formula.places(family).items():
+        own = design[:, place]
+        free = own[:, [column not in fixed for column in formula.columns[place]]]
+        size = np.abs(free).max(axis=0, initial=1e-300)
+        if free.shape == own.shape or (free.size and np.linalg.matrix_rank(free / size) < free.shape[1]):
+            check_identifies(parts[name], own)
+    return ThetaMap.of(family, fixed, formula, design)

@@ -1,7 +1,7 @@
 """The map between a model's parameters and the unconstrained vector `theta` that solvers move."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -9,21 +9,43 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.families.family import Domain, Family, Params, real
+from jaxrel.model.formula import Formula
 from jaxrel.numerics.driving import module_of
 from jaxrel.numerics.linalg import MOST_UNROLLED, inverse, times
 from jaxrel.numerics.pytree import Array, pytree, static
 
 
+@dataclass(frozen=True)
+class Predictor:
+    """A parameter that a formula sets, with the ends of its columns and of its entries of `theta`."""
+
+    parameter: str
+    column_ends: tuple[int, int]
+    entry_ends: tuple[int, int]
+
+    @property
+    def columns(self) -> slice:
+        return slice(*self.column_ends)
+
+    @property
+    def entries(self) -> slice:
+        return slice(*self.entry_ends)
+
+    @property
+    def size(self) -> int:
+        return self.entry_ends[1] - self.entry_ends[0]
+
+
 @pytree
 class ThetaMap:
-    """`theta` holds the free coefficients of a formula, whitened, and then the other free parameters.
+    """`theta` holds the free coefficients of each formula, whitened, and then the other free parameters.
 
     A parameter in the data's own unit is `shift + unit * theta`. Any other is free of units on its
     log scale, where a change of unit moves every Newton iterate alike.
     """
 
     family: Family = static()
-    # The formula's columns, which replace the family's scale; None without a formula.
+    # The formulas' columns, which replace the parameters that they set; None without a formula.
     columns: tuple[str, ...] | None = static()
     # The family's parameters that `theta` holds, in order.
     free: tuple[str, ...] = static()
@@ -33,33 +55,54 @@ class ThetaMap:
     basis: Array | None = None
     shift: Array = 0.0
     unit: Array = 1.0
+    predictors: tuple[Predictor, ...] = static(default=())
 
     @classmethod
     def of(
         cls,
         family: Family,
         fixed: Mapping[str, Array],
-        columns: tuple[str, ...] | None = None,
+        formula: Formula | None = None,
         design: Array | None = None,
     ) -> "ThetaMap":
-        """A map in which the free columns of `design` are orthogonal, with a mean square of 1."""
-        own = [name for name in family.params if columns is None or name != family.scale]
+        """A map in which each formula's free columns of `design` are orthogonal, with a mean square of 1."""
+        places = {} if formula is None else formula.places(family)
+        own = [name for name in family.params if name not in places]
         free = tuple(name for name in own if name not in fixed)
-        theta_map = cls(family, columns, free, {name: fixed[name] for name in own if name in fixed})
-        if columns is None:
+        theta_map = cls(family, None, free, {name: fixed[name] for name in own if name in fixed})
+        if formula is None:
             return theta_map
         xp: Any = jnp if isinstance(design, jax.Array) else np
-        moving = [i for i, name in enumerate(columns) if name not in fixed]
-        basis = np.eye(len(columns))[:, moving]
-        if moving:
-            assert design is not None
-            triangle = xp.linalg.qr(design[:, moving], mode="r") / np.sqrt(design.shape[0])
-            basis = basis @ xp.linalg.inv(triangle)
-        return replace(theta_map, origin=xp.array([fixed.get(name, 0.0) for name in columns]), basis=basis)
+        columns, bases, predictors, first = formula.columns, [], [], 0
+        for name, place in places.items():
+            moving = [i for i in range(place.start, place.stop) if columns[i] not in fixed]
+            bases.append(np.eye(len(columns))[:, moving])
+            if moving:
+                assert design is not None
+                triangle = xp.linalg.qr(design[:, moving], mode="r") / np.sqrt(design.shape[0])
+                bases[-1] = bases[-1] @ xp.linalg.inv(triangle)
+            predictors.append(Predictor(name, (place.start, place.stop), (first, first + len(moving))))
+            first += len(moving)
+        origin, basis = xp.array([fixed.get(name, 0.0) for name in columns]), xp.concatenate(bases, axis=1)
+        return replace(theta_map, columns=columns, origin=origin, basis=basis, predictors=tuple(predictors))
+
+    @property
+    def moved(self) -> tuple[str, ...]:
+        """The parameters that formulas set."""
+        return tuple(each.parameter for each in self.predictors)
+
+    @property
+    def places(self) -> dict[str, slice]:
+        return {each.parameter: each.columns for each in self.predictors}
+
+    @property
+    def moving(self) -> tuple[Predictor, ...]:
+        """The predictors that have a free coefficient."""
+        return tuple(each for each in self.predictors if each.size)
 
     @property
     def coefficients(self) -> int:
-        """How many entries of `theta` belong to the formula."""
+        """How many entries of `theta` belong to formulas."""
         return 0 if self.basis is None else self.basis.shape[-1]
 
     @property
@@ -71,7 +114,7 @@ class ThetaMap:
         """Every parameter by name, fixed ones too, in the order of reports."""
         if self.columns is None:
             return dict(self.family.params)
-        others = {name: domain for name, domain in self.family.params.items() if name != self.family.scale}
+        others = {name: domain for name, domain in self.family.params.items() if name not in self.moved}
         return dict.fromkeys(self.columns, real) | others
 
     @property
@@ -81,13 +124,17 @@ class ThetaMap:
         return [name for name, free in zip(self.columns or (), moving, strict=True) if free] + list(self.free)
 
     @property
-    def _predicts_location(self) -> bool:
-        return self.family.scale in self.family.locations
+    def in_units(self) -> np.ndarray:
+        """Which of the formulas' entries of `theta` move a location."""
+        located = [each.parameter in self.family.locations for each in self.predictors]
+        return np.repeat(located, [each.size for each in self.predictors])
 
     @property
     def _steps(self) -> Array:
         """The change in each coefficient per unit of `theta`."""
-        return self.basis * self.unit if self._predicts_location else self.basis
+        if not (located := self.in_units).any():
+            return self.basis
+        return self.basis * (self.unit if located.all() else self.unit * located + ~located)
 
     def coef(self, theta: Array, which: Array = ...) -> Array:
         assert self.origin is not None
@@ -128,33 +175,42 @@ class ThetaMap:
     def at(self, theta: Array, design: Array | None = None) -> Params:
         """The family's parameters for one row of formula columns, or for each of several."""
         params = self.own(theta)
-        return params if self.columns is None else params | self._scale(times(design, self.coef(theta)))
+        return (
+            params
+            if self.columns is None
+            else params | predicted(self.family, self.places, design, self.coef(theta))
+        )
 
     # Objectives see the data less `shift`, and differentiate row by row in `coordinates`.
 
     def whitened(self, design: Array) -> Array:
-        """The derivative of the first coordinate in the formula's part of `theta`."""
+        """The derivative of each formula's coordinate in its own entries of `theta`, side by side."""
         return design @ self.basis
 
     def coordinates(self, theta: Array, whitened: Array | None) -> list[Array]:
-        """The formula's contribution to each row, if it has free coefficients; then the rest of `theta`."""
+        """What each formula with free coefficients adds to each row; then the rest of `theta`."""
         rest = list(theta[self.coefficients :])
         if whitened is None:
             return rest
-        if self.coefficients > MOST_UNROLLED:
-            return [whitened @ theta[: self.coefficients], *rest]
-        return [sum(whitened[:, i] * theta[i] for i in range(self.coefficients)), *rest]
+        return [
+            whitened[:, each.entries] @ theta[each.entries]
+            if each.size > MOST_UNROLLED
+            else sum(whitened[:, i] * theta[i] for i in range(*each.entry_ends))
+            for each in self.moving
+        ] + rest
 
     def centred(self, coordinates: Sequence[Array], design: Array | None) -> Params:
         """The family's parameters for data from which `shift` has been taken."""
-        moved, *rest = coordinates if self.coefficients else [0.0, *coordinates]
-        params = self._own(rest, 0.0)
-        params |= {name: params[name] - self.shift for name in self.family.locations if name in self.fixed}
-        if self.columns is None:
-            return params
-        if self._predicts_location:
-            return params | self._scale((times(design, self.origin) - self.shift) + self.unit * moved)
-        return params | self._scale(times(design, self.origin) + moved)
+        family, moves = self.family, dict(zip(self.moving, coordinates, strict=False))
+        params = self._own(coordinates[len(moves) :], 0.0)
+        params |= {name: params[name] - self.shift for name in family.locations if name in self.fixed}
+        for each in self.predictors:
+            assert design is not None and self.origin is not None
+            name, move = each.parameter, moves.get(each, 0.0)
+            start = times(design[..., each.columns], self.origin[each.columns])
+            value = (start - self.shift) + self.unit * move if name in family.locations else start + move
+            params[name] = _unlinked(family, name, value)
+        return params
 
     def theta_near(self, params: Params, design: Array | None, count: Array) -> Array:
         """The `theta` that comes closest to giving every row the parameters `params`."""
@@ -165,16 +221,16 @@ class ThetaMap:
             else family.params[name].to_real(params[name])
             for name in self.free
         ]
-        if not self.coefficients:
-            return xp.array(theta, float)
-        assert family.scale is not None
-        wanted = family.direction * family.params[family.scale].to_real(params[family.scale])
-        slopes = design @ self._steps
-        weighted = slopes.T * (count > 0)
-        gaps = wanted - times(design, self.origin)
-        return xp.concatenate(
-            [times(inverse(weighted @ slopes), times(weighted, gaps)), xp.array(theta, float)]
-        )
+        entries = []
+        for each in self.moving:
+            assert design is not None and self.origin is not None
+            name, own = each.parameter, design[:, each.columns]
+            wanted = direction_of(family, name) * family.params[name].to_real(params[name])
+            slopes = own @ self._steps[each.columns, each.entries]
+            weighted = slopes.T * (count > 0)
+            gaps = wanted - times(own, self.origin[each.columns])
+            entries.append(times(inverse(weighted @ slopes), times(weighted, gaps)))
+        return xp.concatenate([*entries, xp.array(theta, float)]) if entries else xp.array(theta, float)
 
     def _own(self, coordinates: Sequence[Array], shift: Array) -> dict[str, Array]:
         family = self.family
@@ -183,8 +239,16 @@ class ThetaMap:
             for name, x in zip(self.free, coordinates, strict=True)
         }
 
-    def _scale(self, predictor: Array) -> dict[str, Array]:
-        family = self.family
-        assert family.scale is not None
-        signed = predictor if family.direction > 0 else -predictor
-        return {family.scale: family.params[family.scale].from_real(signed)}
+
+def direction_of(family: Family, name: str) -> int:
+    """The scale's predictor grows with life. Any other parameter's is that parameter on its link scale."""
+    return family.direction if name == family.scale else 1
+
+
+def predicted(family: Family, places: Mapping[str, slice], design: Array, coef: Array) -> dict[str, Array]:
+    """The parameters that formulas set, each from its own `places` among the columns."""
+    return {name: _unlinked(family, name, times(design[..., at], coef[at])) for name, at in places.items()}
+
+
+def _unlinked(family: Family, name: str, predictor: Array) -> Array:
+    return family.params[name].from_real(predictor if direction_of(family, name) > 0 else -predictor)

@@ -97,7 +97,8 @@ class Acceleration(Function):
     def linked(self, *points: Point) -> Array:
         theta_map, theta = points[0]
         family = theta_map.family
-        if family.discrete or (family.rescalable and not family.locations):
+        by_scale = family.discrete or (family.rescalable and not family.locations)
+        if by_scale and theta_map.moved == (family.scale,):
             return jnp.sum((self.use - self.test) * theta_map.coef(theta))
         medians = family.time_at_hazard(
             jnp.full(2, math.log(2)), theta_map.at(theta, jnp.stack([self.use, self.test]))

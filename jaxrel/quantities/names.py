@@ -99,7 +99,7 @@ def _column(name: str, theta_map: ThetaMap, formula: Formula | None) -> str | No
 
 
 def _arithmetic(text: str, theta_map: ThetaMap, formula: Formula | None) -> Expression | _Respelt:
-    domains, scale = theta_map.domains, theta_map.family.scale
+    domains = theta_map.domains
     try:
         expression = Expression(text)
         if set(expression.names) <= set(domains):
@@ -109,9 +109,9 @@ def _arithmetic(text: str, theta_map: ThetaMap, formula: Formula | None) -> Expr
             if name not in domains:
                 raise unknown("quantity", name, [*domains, *_EXAMPLES])
     except DataError:
-        if text == scale:
+        if text in theta_map.moved:
             raise DataError(
-                f"The formula sets {scale}, so it differs between conditions. "
+                f"The formula sets {text}, so it differs between conditions. "
                 "fit.model.at(condition).params has its value at one."
             ) from None
         if _LIFE_IN_ARITHMETIC.search(re.sub(r"`[^`]*`", "", text)):

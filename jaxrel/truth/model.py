@@ -13,13 +13,14 @@ from jaxrel.families.family import Family
 from jaxrel.fitting.estimate import Estimate
 from jaxrel.fitting.evaluating import simulated_rows
 from jaxrel.fitting.measuring import measure
-from jaxrel.fitting.problem import check_takes_formula, checked_values
+from jaxrel.fitting.problem import checked_values
 from jaxrel.intervals.curve import Curve
 from jaxrel.intervals.request import whole
-from jaxrel.model.formula import Formula
+from jaxrel.model.formula import Formula, Given
 from jaxrel.model.formula.conditions import as_condition
+from jaxrel.model.formula.several import bound, moved_by, variables_in
 from jaxrel.model.labels import labels
-from jaxrel.model.parameters import ThetaMap
+from jaxrel.model.parameters import ThetaMap, predicted
 from jaxrel.numerics import streams
 from jaxrel.options import checks_options
 from jaxrel.quantities.life import Condition, Quantity, design_at
@@ -38,37 +39,42 @@ BYTES_PER_UNIT = 300
 class Model:
     """A family with a value for each parameter. Under a formula, `coef` replaces the scale.
 
+    With formulas for several parameters, `coef` is one list with the scale's first, a dict by the names of
+    the coefficients, or a dict with a list for each parameter.
+
     >>> Model("lomax", formula="log(voltage)", coef=[-4.5, 0.93], shape=0.5)
     Model('lomax', formula='log(voltage)', coef=[-4.5, 0.93], shape=0.5)
     """
 
     family: Family
     # Text until covariates have shown what its categories are.
-    formula: Formula | str | None
+    formula: Given | None
     coef: tuple[float, ...] | Mapping[str, float] | None
     _own: dict[str, float]
 
     def __init__(
         self,
         family: str | Family,
-        formula: str | Formula | None = None,
-        coef: Sequence[float] | Mapping[str, float] | None = None,
+        formula: Given | None = None,
+        coef: Sequence[float] | Mapping[str, Any] | None = None,
         **params: float,
     ) -> None:
         family = resolve(family)
         if (formula is None) != (coef is None):
             raise DataError("A model's formula and its coef go together: give both or neither.")
-        if formula is not None:
-            check_takes_formula(family)
-            Formula.variables_of(formula if isinstance(formula, str) else formula.text)
-            if family.scale in params:
-                raise DataError(f"The formula sets {family.scale}, so the model takes no value for it.")
+        moved = [] if formula is None else moved_by(family, formula)
+        variables_in(formula)
+        for name in set(moved) & set(params):
+            raise DataError(f"The formula sets {name}, so the model takes no value for it.")
         own = checked_values(family, None, params)
-        needed = [name for name in family.params if formula is None or name != family.scale]
+        needed = [name for name in family.params if name not in moved]
         if missing := [name for name in needed if name not in own]:
             raise DataError(f"A {family.name} model needs a value for {' and '.join(missing)}.")
         vars(self).update(
-            family=family, formula=formula, coef=_numbers(coef), _own={n: own[n] for n in needed}
+            family=family,
+            formula=formula,
+            coef=_numbers(_in_one_list(coef, moved)),
+            _own={n: own[n] for n in needed},
         )
 
     @classmethod
@@ -90,12 +96,12 @@ class Model:
         if self.formula is None or self.coef is None:
             return ThetaMap.of(self.family, self._own), None
         formula = self.formula
-        if isinstance(formula, str):
+        if not isinstance(formula, Formula):
             covariates = as_condition(covariates)
-            if not covariates and (names := Formula.variables_of(formula)):
+            if not covariates and (names := variables_in(formula)):
                 raise DataError(f"The model depends on {', '.join(names)}: give a Levels plan, or at=.")
-            formula = Formula.bind(formula, {name: np.atleast_1d(v) for name, v in covariates.items()})
-        formula = formula.beside(self.family)
+            covariates = {name: np.atleast_1d(value) for name, value in covariates.items()}
+        formula = bound(self.family, formula, covariates or {})
         if isinstance(self.coef, Mapping):
             coef = {formula.column_named(name) or name: value for name, value in self.coef.items()}
         else:
@@ -104,7 +110,7 @@ class Model:
             raise DataError(
                 f"The formula needs a coefficient for each of {', '.join(formula.columns)}; got {self.coef}."
             )
-        return ThetaMap.of(self.family, dict(coef) | self._own, formula.columns), formula
+        return ThetaMap.of(self.family, dict(coef) | self._own, formula), formula
 
     def _under(self, plan: plans.Plan) -> "Model":
         """The same model with its formula's categories taken from the plan's levels."""
@@ -128,8 +134,8 @@ class Model:
 
     def _value(self, quantity: Quantity, shared: Condition | None) -> float:
         at = quantity.condition or as_condition(shared) or None
-        if at is None and isinstance(self.formula, str):
-            at = dict.fromkeys(Formula.variables_of(self.formula), 1.0)
+        if at is None and isinstance(self.formula, str | Mapping):
+            at = dict.fromkeys(variables_in(self.formula), 1.0)
         theta_map, formula = self._bound(at)
         target = quantity.bind(theta_map, formula)
         check_ratio(target, self.family, lambda median: true_value(median, [theta_map]))
@@ -139,10 +145,10 @@ class Model:
         """The model without a formula that holds at one condition."""
         theta_map, formula = self._bound(condition)
         design, family = design_at(formula, condition), self.family
-        if design is None or family.scale is None:
+        if design is None:
             return self
-        scale = family.params[family.scale].from_real(family.direction * (design @ theta_map.origin))
-        return Model(family, None, None, **self._own, **{family.scale: float(scale)})
+        moved = predicted(family, theta_map.places, design, theta_map.origin)
+        return Model(family, None, None, **self._own, **{name: float(x) for name, x in moved.items()})
 
     def _curve(self, at: Condition | None = None) -> Curve:
         theta_map, formula = self._bound(at)
@@ -153,10 +159,21 @@ class Model:
         return self.family.to_scipy(self.at(at).params)
 
     def __repr__(self) -> str:
-        formula = self.formula.text if isinstance(self.formula, Formula) else self.formula
+        formula = self.formula.written if isinstance(self.formula, Formula) else self.formula
         coef = list(self.coef) if isinstance(self.coef, tuple) else self.coef
         given = ({} if formula is None else {"formula": formula, "coef": coef}) | self._own
         return f"Model({self.family.name!r}, {', '.join(f'{k}={v!r}' for k, v in given.items())})"
+
+
+def _in_one_list(coef: Any, moved: list[str]) -> Any:
+    """Coefficients that came as a list for each parameter, end to end."""
+    if not isinstance(coef, Mapping) or not any(
+        isinstance(each, list | tuple | np.ndarray) for each in coef.values()
+    ):
+        return coef
+    if set(coef) != set(moved):
+        raise DataError(f"coef needs a list for each of {', '.join(moved)}; got {', '.join(map(str, coef))}.")
+    return [value for name in moved for value in np.atleast_1d(coef[name]).tolist()]
 
 
 def _numbers(coef: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 from jaxrel.errors import ConvergenceError, DataError, unknown
 from jaxrel.model.formula import Formula
 from jaxrel.model.formula.conditions import TableRow, as_condition, keys_for
+from jaxrel.model.formula.several import variables_in
 from jaxrel.model.formula.spelling import Spellings
 from jaxrel.overlap.chance import has_closed_form
 from jaxrel.quantities.functions import Overlap
@@ -78,9 +79,9 @@ def _model(side: Any) -> Model:
 
 def _variables(side: Any) -> Spellings:
     formula = side.formula
-    if isinstance(formula, str):
-        return {name: (name,) for name in Formula.variables_of(formula)}
-    return {} if formula is None else formula.spellings
+    if isinstance(formula, Formula):
+        return formula.spellings
+    return {name: (name,) for name in variables_in(formula)}
 
 
 def _conditions(at: Any, used: list[Spellings]) -> tuple[Condition, Condition]:

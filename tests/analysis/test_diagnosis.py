@@ -8,6 +8,7 @@ from scipy import stats
 import jaxrel as jr
 from jaxrel.analysis.diagnosis import failure
 from jaxrel.families import resolve
+from jaxrel.model.formula import Formula
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.solvers.solution import Status
 
@@ -57,7 +58,7 @@ def test_the_way_to_the_two_parameter_exponential():
 def test_failures_at_one_stress_only_blame_the_slope_and_not_the_shape():
     sample = jr.Sample([*LIVES, 900, 900], [1] * 6 + [0] * 2)
     design = np.column_stack([np.ones(8), [3, 3, 3, 3, 3, 3, 2, 1]])
-    theta_map = ThetaMap.of(resolve("weibull"), {}, ("Intercept", "volts"), design)
+    theta_map = ThetaMap.of(resolve("weibull"), {}, Formula.bind("volts", {"volts": design[:, 1]}), design)
     text = str(failure(sample, theta_map, "ml", Status.NO_OPTIMUM, None, design))
     assert "and volts falls without bound. " in text and "shape" not in text
 

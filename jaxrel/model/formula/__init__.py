@@ -2,5 +2,6 @@
 
 from jaxrel.model.formula.formula import Formula
 from jaxrel.model.formula.identification import check_identifies
+from jaxrel.model.formula.several import Given
 
-__all__ = ["Formula", "check_identifies"]
+__all__ = ["Formula", "Given", "check_identifies"]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import product
+from itertools import accumulate, product
 from typing import Any, Self
 
 import jax
@@ -83,6 +83,22 @@ class Formula:
         """A column named like one of the family's other parameters, such as sigma, becomes I(sigma)."""
         names = {*taken, *(name for name in family.params if name != family.scale)}
         return replace(self, taken=frozenset(names & {name for name, _ in self.products}))
+
+    def by_parameter(self, family: Family) -> dict[str, "Formula"]:
+        """Each parameter that is set, with its own formula, in the order of the columns."""
+        assert family.scale is not None
+        return {family.scale: self}
+
+    def places(self, family: Family) -> dict[str, slice]:
+        """Each of those parameters' columns."""
+        parts = self.by_parameter(family)
+        ends = accumulate(len(part.products) for part in parts.values())
+        return {n: slice(end - len(parts[n].products), end) for n, end in zip(parts, ends, strict=True)}
+
+    @property
+    def written(self) -> str | dict[str, str]:
+        """As a user would give it."""
+        return self.text
 
     def column_named(self, name: Any) -> str | None:
         """The column that `name` spells, if any."""
