@@ -122,7 +122,9 @@ def bound(family: Family, formula: Given, covariates: Mapping[str, Array], heade
     if isinstance(found, Formula) and type(found) is not Formula:
         return found.beside(family)
     parts = _by_parameter(family, found)
-    return parts[str(family.scale)].beside(family) if [*parts] == [family.scale] else Formulas.of(family, parts)
+    return (
+        parts[str(family.scale)].beside(family) if [*parts] == [family.scale] else Formulas.of(family, parts)
+    )
 
 
 def restored(saved: Mapping[str, Any]) -> Given:
