@@ -11,7 +11,15 @@ from jaxrel.analysis.zero_failures import zero_failure_bound
 from jaxrel.errors import ConvergenceError, DataError, JaxrelError, JaxrelWarning, NoMaximumError
 from jaxrel.families.custom import family
 from jaxrel.families.family import Family, positive, probability, real
-from jaxrel.quantities.life import acceleration_factor, hazard, mean, quantile, quantity, reliability
+from jaxrel.quantities.life import (
+    acceleration_factor,
+    hazard,
+    mean,
+    quantile,
+    quantity,
+    reliability,
+    replacement_age,
+)
 from jaxrel.reading.reader import read
 from jaxrel.replications.result import Study, open_study
 from jaxrel.sample.sample import Sample
@@ -25,6 +33,7 @@ __all__ = [
     "JaxrelWarning", "Model", "NoMaximumError", "Sample", "StressStrength", "Study", "__version__",
     "acceleration_factor", "compare", "core", "datasets", "families", "family", "fit", "fit_many", "hazard",
     "load", "mean", "open_study", "plans", "plots", "positive", "probability", "quantile", "quantity",
-    "read", "real", "reliability", "simulate", "stress_strength", "study", "study_file", "study_grid",
+    "read", "real", "reliability", "replacement_age",
+    "simulate", "stress_strength", "study", "study_file", "study_grid",
     "zero_failure_bound",
 ]  # fmt: skip

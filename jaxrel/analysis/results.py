@@ -84,6 +84,8 @@ def intervals(
 def _interval(target: Target, estimate: float, answer: Answer, request: Request, doubt: str) -> Interval:
     name, method, notes, failed = target.name, answer.method, answer.notes, int(answer.failed[0])
     lower, upper = float(answer.lower[0]), float(answer.upper[0])
+    if estimate == np.inf and target.if_infinite:
+        raise DataError(f"{name} is infinite, so it has no interval. {target.if_infinite}")
     if not np.isfinite(estimate):
         raise DataError(
             f"{name} is {estimate} at the fitted parameters, or outside its stated range, "

@@ -211,7 +211,8 @@ def _questions(parser: Any) -> None:
         metavar="TEXT",
         action="append",
         default=[],
-        help='B10, median, mean, "R(5000)", "h(5000)", a parameter, or arithmetic on them; may be repeated',
+        help='B10, median, mean, "R(5000)", "h(5000)", "R(300, given=1000)", "mean(given=1000)", '
+        '"replacement_age(planned=1, failure=5)", a parameter, or arithmetic on parameters; may be repeated',
     )
     _settings(group, "--at", "the use condition; repeat a name for several conditions")
     _settings(group, "--acceleration", "give the acceleration factor of this test condition against --at")

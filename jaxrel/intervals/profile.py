@@ -105,8 +105,9 @@ class Profile:
         end = roots.end.reshape(values.shape)
         at_estimate = (values == inference.natural(inference.estimate[:, None])).all(axis=1)
         point = at_estimate & ~self.fixed & (values.shape[1] > 1)
-        if self.reach is None:
-            # On a scale with no link, the search ends a billion standard errors out.
+        if self.reach is None or inference.target.if_infinite:
+            # On a scale with no link, the search ends a billion standard errors out. And where infinity is
+            # a value of the quantity, a search that runs out of floats is on its way there.
             end = np.where(end == End.ROUNDED, End.OPEN, end)
         notes = tuple(text for each, text in _NOTES.items() if (end[~point] == each).any())
         return Limits(values, notes=notes + note(point, _POINT))

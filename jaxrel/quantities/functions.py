@@ -10,7 +10,9 @@ from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics import gaussian
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.overlap import chance as overlap
-from jaxrel.quantities.target import RANGES, Function, Point, Range
+from jaxrel.quantities.remaining import mean_life_left
+from jaxrel.quantities.replacement import best_age
+from jaxrel.quantities.target import PROBABILITY, RANGES, Function, Point, Range
 
 
 @pytree
@@ -49,34 +51,46 @@ class Coordinate(Function):
 
 @pytree
 class OfLife(Function):
-    """A feature of the distribution at one condition. `argument` is a share or a time."""
+    """A feature of the distribution at one condition. `argument` is a share, a time or the odds of costs."""
 
     kind: str = static()
     range: Range = static()
     argument: Array
     design: Array | None
+    # The age that a unit has outlived, for its reliability or its mean life from then on.
+    given: Array | None = None
+
+    @property
+    def width(self) -> int:
+        integrated = self.kind == "replacement" or (self.kind == "mean" and self.given is not None)
+        return 256 if integrated else 4
 
     def value(self, *points: Point) -> Array:
         family, p = points[0].theta_map.family, points[0].theta_map.at(points[0].theta, self.design)
         if self.kind == "mean":
-            return family.mean(p)
+            return family.mean(p) if self.given is None else mean_life_left(family, self.given, p)
+        if self.kind == "replacement":
+            return best_age(family, self.argument, p)
         if self.kind == "quantile":
             return family.quantile(self.argument, p)
         return jnp.exp(self._log(family, p))
 
     def linked(self, *points: Point) -> Array:
-        if self.kind in ("mean", "quantile"):
+        if self.kind in ("mean", "quantile", "replacement"):
             return self.range.link(self.value(*points))
         family, p = points[0].theta_map.family, points[0].theta_map.at(points[0].theta, self.design)
-        if self.kind == "reliability":
+        if self.kind == "reliability" and self.given is None:
             # The log of the smaller tail keeps its digits where the tail itself underflows.
             log_cdf, log_sf = family.log_tails(self.argument, p)
             early = log_cdf < log_sf
             return jnp.where(early, 1.0, -1.0) * gaussian.at_hazard(-jnp.where(early, log_cdf, log_sf))
         log = self._log(family, p)
-        return -gaussian.at_hazard(-log) if family.discrete else log
+        return -gaussian.at_hazard(-log) if self.range == PROBABILITY else log
 
     def _log(self, family: Family, p: Params) -> Array:
+        if self.given is not None:
+            now, later = family.log_sf(jnp.stack([self.given, self.given + self.argument]), p)
+            return jnp.where(later > now, 0.0, later - now)
         if self.kind == "reliability":
             return family.log_sf(self.argument, p)
         log = family.log_hazard(self.argument, p)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -9,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxrel.errors import DataError, unknown
+from jaxrel.families.family import Family
 from jaxrel.model.formula import Formula
 from jaxrel.model.formula.conditions import TableRow, as_condition, in_words, values_at
 from jaxrel.model.parameters import ThetaMap
@@ -19,6 +21,11 @@ from jaxrel.runtime.settings import computing
 
 # Users may also give a row of a DataFrame, or a frame of one row.
 Condition = Mapping[str, Any]
+Numbers = float | Sequence[float] | np.ndarray
+_RUN_TO_FAILURE = (
+    "Running to failure costs least: the fitted model has too little wear-out for replacement to pay at "
+    "these costs."
+)
 ONE_AT_A_TIME = (
     "This takes one quantity, not a list. `intervals` gives a row for each, and `estimate` an array."
 )
@@ -74,6 +81,7 @@ class _Feature(Quantity):
     at: Condition | None
     # The name without the condition; empty once the user has given another.
     stem: str = ""
+    given: float | None = None
 
     def named(self, name: str) -> Quantity:
         return replace(self, name=name, stem="")
@@ -87,6 +95,13 @@ class _Feature(Quantity):
 
     def bind(self, theta_map: ThetaMap, formula: Formula | None) -> Target:
         family = theta_map.family
+        if self.given is not None:
+            self._check_age(family)
+        if self.kind == "replacement" and family.discrete:
+            raise DataError(
+                f"{self.name} needs a continuous life, and the {family.name} family is one of counts: "
+                "fit the weibull, say."
+            )
         if self.kind in ("reliability", "hazard"):
             if family.support != "real" and self.argument < 0:
                 raise DataError(f"{self.name}: a {family.name} value is never negative.")
@@ -95,11 +110,21 @@ class _Feature(Quantity):
             range = PROBABILITY if self.kind == "reliability" or family.discrete else POSITIVE
         elif self.kind == "quantile" and family.discrete:
             range = COUNTS
+        elif self.kind == "replacement" or self.given is not None:
+            range = POSITIVE
         else:
             range = REAL if family.support == "real" else POSITIVE
         design = design_at(formula, self.at)
         name = self.stem + _at(_used(formula, self.at)) if self.stem else self.name
-        return Target(name, range, OfLife(self.kind, range, self.argument, design))
+        function = OfLife(self.kind, range, self.argument, design, self.given)
+        return Target(name, range, function, _RUN_TO_FAILURE * (self.kind == "replacement"))
+
+    def _check_age(self, family: Family) -> None:
+        assert self.given is not None
+        if family.support != "real" and self.given < 0:
+            raise DataError(f"{self.name}: a {family.name} value is never negative, so neither is an age.")
+        if family.discrete and self.given % 1:
+            raise DataError(f"{self.name}: the age of a count is a whole number.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -143,7 +168,7 @@ class OwnQuantity(Quantity):
 
 
 @checks_options
-def quantile(share: float | Sequence[float] | np.ndarray, at: Condition | None = None) -> Quantity:
+def quantile(share: Numbers, at: Condition | None = None) -> Quantity:
     """The life by which `share` of the units have failed: `quantile(0.1)` is the B10 life."""
 
     def stem(share: float) -> str:
@@ -157,21 +182,65 @@ def quantile(share: float | Sequence[float] | np.ndarray, at: Condition | None =
 
 
 @checks_options
-def reliability(time: float | Sequence[float] | np.ndarray, at: Condition | None = None) -> Quantity:
-    """The chance of outliving `time`."""
-    return _features("reliability", "time", time, "R({:.10g})".format, at)
+def reliability(time: Numbers, at: Condition | None = None, given: Numbers | None = None) -> Quantity:
+    """The chance of outliving `time`; for a unit that has outlived the age `given`, of lasting `time` more.
+
+    With a list of times and a list of ages there is one quantity for each pair.
+
+    >>> reliability(300, given=1000)
+    Quantity('R(300, given=1000)')
+    """
+
+    def stem(time: float, age: float | None = None) -> str:
+        if age is not None and time < 0:
+            raise DataError(
+                f"With given=, the time is how much longer a unit lasts, so it cannot be {time:g}."
+            )
+        return f"R({time:.10g})" if age is None else f"R({time:.10g}, given={age:.10g})"
+
+    return _features("reliability", "time", time, stem, at, given)
 
 
 @checks_options
-def hazard(time: float | Sequence[float] | np.ndarray, at: Condition | None = None) -> Quantity:
+def hazard(time: Numbers, at: Condition | None = None) -> Quantity:
     """The failure rate at `time` among units that have reached it; for counts, P(X = t | X >= t)."""
     return _features("hazard", "time", time, "h({:.10g})".format, at)
 
 
 @checks_options
-def mean(at: Condition | None = None) -> Quantity:
-    """The mean life, infinite where the tail is too heavy to have one."""
-    return _features("mean", "", 0.0, lambda _: "mean", at)
+def mean(at: Condition | None = None, given: Numbers | None = None) -> Quantity:
+    """The mean life, or the mean life left to a unit that has outlived the age `given`.
+
+    It is infinite where the tail is too heavy to have one.
+    """
+
+    def stem(_: float, age: float | None = None) -> str:
+        return "mean" if age is None else f"mean(given={age:.10g})"
+
+    return _features("mean", "", 0.0, stem, at, given)
+
+
+@checks_options
+def replacement_age(planned: Numbers, failure: Numbers, at: Condition | None = None) -> Quantity:
+    """The age at which to replace a working part, so that the long-run cost per unit of time is least.
+
+    A replacement in good time costs `planned`, and one after a failure costs `failure`, all told. The age a
+    minimises (planned S(a) + failure F(a)) / ∫₀ᵃ S. It is infinite where running to failure costs least, as
+    it does without wear-out. Lists of costs give a quantity for each pair.
+
+    >>> replacement_age(planned=1, failure=5)
+    Quantity('replacement_age(planned=1, failure=5)')
+    """
+    at, each = as_condition(at) or None, []
+    for low, high in product(_numbers(planned, "planned cost"), _numbers(failure, "failure cost")):
+        if not 0 < low < high:
+            raise DataError(
+                "Replacing a working part can pay only if the planned cost is above 0 and below that of a "
+                f"failure, which includes the part; got planned={low:g} and failure={high:g}."
+            )
+        stem = f"replacement_age(planned={low:.10g}, failure={high:.10g})"
+        each.append(_Feature(stem + _at(at), "replacement", low / (high - low), at, stem))
+    return _gathered(each, _is_several(planned) or _is_several(failure), at)
 
 
 @checks_options
@@ -211,15 +280,29 @@ def design_at(formula: Formula | None, at: Condition | None) -> np.ndarray | Non
         raise DataError(str(error).replace("Row 1:", "In the condition:", 1)) from None
 
 
-def _features(kind: str, what: str, given: Any, stem: Callable[[float], str], at: Any) -> Quantity:
-    """One quantity for a number, and several for a list of them."""
-    at = as_condition(at) or None
-    several = isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) == 1
-    numbers = [_number(each, what) for each in (given if several else [given])]
-    each = tuple(_Feature(stem(x) + _at(at), kind, x, at, stem(x)) for x in numbers)
-    if not each:
+def _features(
+    kind: str, what: str, values: Any, stem: Callable[..., str], at: Any, given: Any = None
+) -> Quantity:
+    """One quantity for a number, and several for a list of them, or of ages. `stem` takes any age too."""
+    at, each = as_condition(at) or None, []
+    for x, age in product(_numbers(values, what), [None] if given is None else _numbers(given, "age")):
+        name = stem(x) if age is None else stem(x, age)
+        each.append(_Feature(name + _at(at), kind, x, at, name, age))
+    return _gathered(each, _is_several(values) or _is_several(given), at)
+
+
+def _gathered(each: Sequence[_Feature], several: bool, at: Condition | None) -> Quantity:
+    return Several(f"[{', '.join(one.stem for one in each)}]{_at(at)}", tuple(each)) if several else each[0]
+
+
+def _is_several(values: Any) -> bool:
+    return isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) == 1
+
+
+def _numbers(values: Any, what: str) -> list[float]:
+    if not (numbers := [_number(each, what) for each in (values if _is_several(values) else [values])]):
         raise DataError(f"The list of {what}s is empty.")
-    return Several(f"[{', '.join(map(stem, numbers))}]{_at(at)}", each) if several else each[0]
+    return numbers
 
 
 def _number(value: Any, name: str) -> float:

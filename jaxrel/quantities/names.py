@@ -23,6 +23,7 @@ from jaxrel.quantities.life import (
     quantile,
     quantity,
     reliability,
+    replacement_age,
 )
 from jaxrel.quantities.target import RANGES, Target
 
@@ -34,10 +35,17 @@ _SPELLINGS: dict[str, Any] = {
     rf"(?:h|hazard)\({_NUMBER}\)": hazard,
     "median": lambda at: quantile(0.5, at),
     "mean|mttf": mean,
+    rf"(?:r|s|reliability)\({_NUMBER}(?:\||,?given=?){_NUMBER}\)": lambda t, age, at: reliability(t, at, age),
+    rf"(?:mean\(given=?|mrl\(){_NUMBER}\)": lambda age, at: mean(at, age),
+    rf"replacement[-_]?age\((?:planned=)?{_NUMBER},(?:failure=)?{_NUMBER}\)": replacement_age,
+    rf"replacement[-_]?age\(failure={_NUMBER},planned={_NUMBER}\)": lambda f, p, at: replacement_age(
+        p, f, at
+    ),
 }
 _EXAMPLES = ["B10", "median", "mean", "R(t)", "h(t)"]
 # Features of life that a covariate may well be named after.
 AVERAGES = ("mean", "median", "mttf")
+_OF_AGE = re.compile(r"\bgiven\b|^replacement|^mrl\b|^mean\(|^R\(.*[|,]", re.IGNORECASE)
 _LIFE_IN_ARITHMETIC = re.compile(r"\b(?:[RShF]|reliability|hazard|quantile)\(|\b(?:B\d+|mean|median|mttf)\b")
 
 
@@ -114,6 +122,11 @@ def _arithmetic(text: str, theta_map: ThetaMap, formula: Formula | None) -> Expr
                 f"The formula sets {text}, so it differs between conditions. "
                 "fit.model.at(condition).params has its value at one."
             ) from None
+        if _OF_AGE.search(text):
+            raise DataError(
+                f'Cannot read {text!r:.80}. Write "R(300, given=1000)", "mean(given=1000)" or '
+                '"replacement_age(planned=1, failure=5)", each on its own.'
+            ) from None
         if _LIFE_IN_ARITHMETIC.search(re.sub(r"`[^`]*`", "", text)):
             raise DataError(
                 f"Cannot use {text!r:.80}: B10, mean, R(t) and h(t) stand alone, and arithmetic takes only "
@@ -157,6 +170,8 @@ def as_quantity(wanted: Any) -> Quantity:
         raise DataError(
             f"jr.{wanted.__name__} needs its number, as in jr.quantile(0.1) or jr.reliability(5000)."
         )
+    if wanted is replacement_age:
+        raise DataError("jr.replacement_age needs its costs, as in jr.replacement_age(planned=1, failure=5).")
     if callable(wanted):
         return quantity(wanted)
     raise DataError(f"A quantity is a parameter's name, jr.quantile(0.1) or the like, not {wanted!r:.60}.")

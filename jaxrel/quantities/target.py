@@ -80,6 +80,8 @@ class Target:
     name: str
     range: Range
     function: Function
+    # What an infinite value means, where that needs saying.
+    if_infinite: str = ""
 
     @property
     def smooth(self) -> bool:
