@@ -17,10 +17,12 @@ from jaxrel import plans
 from jaxrel.errors import DataError, JaxrelError
 from jaxrel.estimators import likelihood
 from jaxrel.estimators.criterion import Criterion
+from jaxrel.estimators.distance import pooled
 from jaxrel.estimators.objective import objective
 from jaxrel.families import resolve
 from jaxrel.families.family import Family, Params
 from jaxrel.fitting.first import minimise
+from jaxrel.fitting.problem import estimator_named, traceable_criterion
 from jaxrel.model.formula import Formula, Given, check_identifies, several
 from jaxrel.model.parameters import ThetaMap, predicted
 from jaxrel.model.rows import Rows
@@ -110,9 +112,16 @@ def expected_information(
 
 @arithmetic()
 def fit(
-    family: str | Family, sample: Sample, formula: Given | None = None, fixed: Params | None = None
+    family: str | Family,
+    sample: Sample,
+    formula: Given | None = None,
+    fixed: Params | None = None,
+    estimator: str = "ml",
 ) -> Result:
-    """Maximum likelihood. Derivatives of the estimate come from the implicit function theorem."""
+    """Derivatives of the estimate come from the implicit function theorem.
+
+    `estimator` is ml, rrx, rry, mps, ad, ls, wls or cvm. `loglik` is the log-likelihood at the estimate.
+    """
     family, bound, rows, largest = _prepared(family, sample, formula)
     if bound is not None and not is_traced(rows.design):
         for name, part in bound.by_parameter(family).items():
@@ -127,7 +136,17 @@ def fit(
         raise DataError(
             f"Cannot fix {', '.join(strangers)}: the parameters are {', '.join(theta_map.domains)}."
         )
-    return _fit(Criterion(theta_map, largest_set=largest), rows)
+    if (estimator := estimator_named(estimator)) == "ml":
+        return _fit(Criterion(theta_map, largest_set=largest), rows)
+    return _fit_in_order(traceable_criterion(theta_map, estimator, rows), rows, largest)
+
+
+@partial(jax.jit, static_argnums=2)
+def _fit_in_order(criterion: Criterion, rows: Rows, largest_set: int) -> Result:
+    found, family = _fit(criterion, pooled(rows).rows), criterion.theta_map.family
+    return found._replace(
+        loglik=_log_likelihood(family, largest_set, _flat(family, found.params, None), rows)
+    )
 
 
 @jax.jit

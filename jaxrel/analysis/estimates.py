@@ -11,9 +11,11 @@ import pandas as pd
 from jaxrel import plans
 from jaxrel.analysis import results
 from jaxrel.errors import DataError
+from jaxrel.estimators.criterion import RANK_REGRESSIONS
 from jaxrel.families.family import Family
 from jaxrel.fitting.evaluating import log_likelihood
 from jaxrel.fitting.first import FittedSample
+from jaxrel.fitting.plotted import Plotted, plotted
 from jaxrel.model.formula import Formula
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.options import checks_options
@@ -132,6 +134,15 @@ class Estimates:
             self._fitted.criterion, estimator="ml", distance=None, ties="mid", inspections=None
         )
         return float(log_likelihood(criterion, rows, self._fitted.estimate.theta)[0])
+
+    @cached_property
+    def _paper(self) -> Plotted | None:
+        return plotted(self._fitted) if self.estimator in RANK_REGRESSIONS else None
+
+    @property
+    def correlation(self) -> float | None:
+        """Of a rank regression's points on probability paper; None for any other estimator."""
+        return None if self._paper is None else self._paper.correlation
 
     @property
     def aic(self) -> float:

@@ -18,7 +18,7 @@ from jaxrel.analysis.report import fit_report
 from jaxrel.analysis.results import Bootstrap, Interval
 from jaxrel.analysis.saving import save
 from jaxrel.errors import DataError
-from jaxrel.estimators.criterion import DISTANCES
+from jaxrel.estimators.criterion import ORDERED
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
 from jaxrel.fitting.binding import bound_to, variables_in
@@ -58,7 +58,8 @@ def fit(
 ) -> "Fit":
     """Fits `family` to a Sample, a file, a DataFrame or an array of values.
 
-    `estimator` is ml, ls, wls, cvm, reml or chen-mi. `formula` gives the scale's dependence on covariates,
+    `estimator` is ml, rrx, rry, mps, ad, ls, wls, cvm, reml or chen-mi.
+    `formula` gives the scale's dependence on covariates,
     or that of any parameters by name, as in {"scale": "log(voltage)", "shape": "supplier"}.
     `fixed` holds parameters at known values, and `plan` says how the data were gathered.
 
@@ -77,7 +78,7 @@ def fit(
     if sample.failures == 0 and (not rows.count.any() or estimator != "ml" or not values):
         raise failure(sample, theta_map, estimator, Status.NO_OPTIMUM, None)
     criterion = criterion_for(theta_map, estimator, ties, rows, plan)
-    tidied = tidy(per_group(rows, 1), pool=estimator in DISTANCES)
+    tidied = tidy(per_group(rows, 1), pool=estimator in ORDERED)
     fitted = FittedSample.fit(per_group(criterion, 1), tidied, simulator_for(sample, family, bound, plan))
     theta, status, iterates, *_ = take(fitted.estimate, 0)
     if status != Status.CONVERGED:

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxrel.analysis.diagnosis import failure
 from jaxrel.analysis.levels import level_without_failures
 from jaxrel.errors import ConvergenceError, warn
-from jaxrel.estimators.criterion import DISTANCES, Criterion
+from jaxrel.estimators.criterion import ORDERED, Criterion
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
 from jaxrel.fitting.binding import bound_to, variables_in
@@ -75,7 +75,7 @@ def fit_many(
     plan = known_plan(sample, family, bound, None) if estimator == "chen-mi" else None
     # Ranks have been checked group by group.
     criterion = criterion_for(
-        theta_map, estimator, ties, _simple(rows) if estimator in DISTANCES else rows, plan
+        theta_map, estimator, ties, _simple(rows) if estimator in ORDERED else rows, plan
     )
     criterion = replace(criterion, largest_set=1 if rows.set_size is None else int(rows.set_size.max()))
     targets = [] if quantities is None else bind_all(quantities, theta_map, bound)
@@ -97,7 +97,7 @@ def _simple(rows: Rows) -> Rows:
 
 def _screen_estimator(groups: Groups, family: Family, estimator: str) -> None:
     sample, faults = groups.sample, groups.faults
-    if estimator not in (*DISTANCES, "reml"):
+    if estimator not in (*ORDERED, "reml"):
         return
     held, exact = sample.count > 0, sample.lower == sample.upper
     takes_no = f'the estimator "{estimator}" takes no {{}}; use "ml".'
@@ -162,7 +162,7 @@ class _Fleet:
             members, criterion, rows = take((members, criterion, rows), identified)
             if len(members) == 0:
                 return
-        fitted = FittedSample.fit(criterion, tidy(rows, pool=criterion.estimator == "distance"), None)
+        fitted = FittedSample.fit(criterion, tidy(rows, pool=criterion.ordered), None)
         converged = fitted.estimate.status == Status.CONVERGED
         with np.errstate(all="ignore"):
             found = _parameters(fitted) | self._measured(fitted, rows)

@@ -20,6 +20,10 @@ ESTIMATOR_NAMES = {
     "ls": "least squares",
     "wls": "weighted least squares",
     "cvm": "minimum Cramér-von Mises distance",
+    "rrx": "rank regression on X",
+    "rry": "rank regression on Y",
+    "mps": "maximum product of spacings",
+    "ad": "minimum Anderson-Darling distance",
     "reml": "restricted maximum likelihood",
     "chen-mi": "the Chen-Mi estimator",
 }
@@ -92,7 +96,7 @@ def _setting(value: Any) -> str:
 
 
 def _model(fit: Estimates, title: str = "Model") -> list[str]:
-    ties = ", with ordinal ties" if fit.ties == "ordinal" else ""
+    ties = ", with ordinal ties" if fit._fitted.criterion.ties == "ordinal" else ""
     lines = [f"{title}: {fit.family.name}, by {ESTIMATOR_NAMES[fit.estimator]}{ties}."]
     parts = {} if fit.formula is None else fit.formula.by_parameter(fit.family)
     for name, part in parts.items():
@@ -119,7 +123,10 @@ def _codings(formula: Formula) -> list[str]:
 
 def _likelihood(fit: Estimates) -> str:
     where = "" if fit.estimator == "ml" else " (at this estimate, which is not the maximum)"
-    return f"Log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}{where}."
+    line = f"Log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}{where}."
+    if fit.correlation is None or math.isnan(fit.correlation):
+        return line
+    return f"Correlation on probability paper {fit.correlation:.4f} (r² {fit.correlation**2:.4f}). {line}"
 
 
 def _percent(row: Row) -> str:

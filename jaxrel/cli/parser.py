@@ -194,12 +194,12 @@ def _settings(group: Any, flag: str, help: str) -> None:
 
 
 def _model(group: Any) -> None:
-    estimators = "ml (default), ls, wls, cvm, reml or chen-mi"
+    estimators = "ml (default), rrx or rry (rank regression), mps, ad, ls, wls, cvm, reml or chen-mi"
     group.add_argument("--estimator", metavar="NAME", default="ml", help=estimators)
     group.add_argument("--formula", metavar="TEXT", action="append", help=_FORMULA)
     _settings(group, "--fix", "hold a parameter at a known value; may be repeated")
     group.add_argument(
-        "--ties", metavar="RULE", default="mid", help="for ls, wls, cvm: mid (default), ordinal"
+        "--ties", metavar="RULE", default="mid", help="for ls, wls, cvm, ad: mid (default), ordinal"
     )
     group.add_argument("--plan", metavar="PLAN", help=_PLAN)
 

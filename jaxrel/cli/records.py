@@ -19,4 +19,5 @@ def fit_record(fitted: Fit) -> dict[str, Any]:
         "formula": None if fitted.formula is None else fitted.formula.text,
         "plan": None if fitted.plan is None else fitted.plan.to_dict(),
         **{name: getattr(fitted, name) for name in ("fixed", "params", "se", "loglik", "aic", "aicc", "bic")},
+        **({} if fitted.correlation is None else {"correlation": fitted.correlation}),
     }

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 
 from jaxrel.estimators import chen_mi, distance
 from jaxrel.estimators.criterion import LIKELIHOODS, Criterion
-from jaxrel.estimators.objective import Objective, centred, objective
-from jaxrel.model.rows import Cells, Data, picked, totals
+from jaxrel.estimators.objective import TERMS, Objective, centred, objective
+from jaxrel.estimators.spacings import with_repeats
+from jaxrel.model.rows import Cells, Data, Rows, picked, totals
 from jaxrel.numerics.calculus import along
 from jaxrel.numerics.linalg import inverse, times, total
 from jaxrel.numerics.pytree import Array
@@ -24,7 +25,8 @@ def covariance(
     criterion: Criterion, data: Data, theta: Array, hessian: Array, refit: Callable[[Objective, Array], Array]
 ) -> Array:
     """`refit` minimises an objective from a start; only ordinal ties need it."""
-    if criterion.estimator in LIKELIHOODS:
+    # Spacings carry the likelihood's information, unless they pool strata that differ.
+    if criterion.estimator in LIKELIHOODS or (criterion.estimator == "mps" and criterion.strata == 1):
         return inverse(hessian)
     if criterion.estimator == "chen-mi":
         mean, se = chen_mi.mean_score(criterion, centred(criterion, data.rows))
@@ -38,7 +40,26 @@ def covariance(
 def _influence(criterion: Criterion, data: Data, theta: Array, hessian: Array) -> Array:
     """The infinitesimal jackknife: the derivative of the estimate in each cell's count, up to sign."""
     assert data.cells is not None
-    rows, u = centred(criterion, data.rows), list(theta)
+    pull = _distance_pulls if criterion.estimator == "distance" else _pulls
+    pulls = pull(criterion, centred(criterion, data.rows), list(theta))
+    influence = jnp.stack([sum(map(jnp.multiply, row, pulls)) for row in inverse(hessian)])
+    return influence if data.cells.row is None else jnp.stack([picked(x, data.cells.row) for x in influence])
+
+
+def _pulls(criterion: Criterion, rows: Rows, u: list[Array]) -> list[Array]:
+    """For each entry of the objective's gradient, its derivative in each row's count."""
+    rows = with_repeats(rows) if criterion.estimator == "mps" else rows
+
+    def gradient(count: Array) -> Array:
+        terms = TERMS[criterion.estimator](criterion, rows._replace(count=count))
+        by_row = streamlined(lambda u: terms(criterion.theta_map.centred(u, None)), u)
+        return jnp.stack([jnp.sum(along(by_row, i)(u)[1]) for i in range(len(u))])
+
+    return list(jax.jacrev(gradient)(rows.count))
+
+
+def _distance_pulls(criterion: Criterion, rows: Rows, u: list[Array]) -> list[Array]:
+    """The same, with the fitted curve kept out of the derivative."""
     curve = streamlined(
         lambda u: distance.fitted(criterion, rows.time, criterion.theta_map.centred(u, None)), u
     )
@@ -47,9 +68,7 @@ def _influence(criterion: Criterion, data: Data, theta: Array, hessian: Array) -
         weight, position = distance.targets(criterion, rows._replace(count=count))
         return jnp.sum(2 * weight * (fitted - position) * rise)
 
-    pulls = [jax.grad(slope)(rows.count, *along(curve, i)(u)) for i in range(len(u))]
-    influence = jnp.stack([sum(map(jnp.multiply, row, pulls)) for row in inverse(hessian)])
-    return influence if data.cells.row is None else jnp.stack([picked(x, data.cells.row) for x in influence])
+    return [jax.grad(slope)(rows.count, *along(curve, i)(u)) for i in range(len(u))]
 
 
 def _left_out(

@@ -11,7 +11,12 @@ Terms = Callable[[Params], Array]
 
 LIKELIHOODS = ("ml", "reml")
 DISTANCES = ("ls", "wls", "cvm")
-ESTIMATORS = ("ml", *DISTANCES, "reml", "chen-mi")
+RANK_REGRESSIONS = ("rrx", "rry")
+# These read the rows in order of time, pooled over strata, and weigh them by their counts themselves.
+ORDERED = (*DISTANCES, *RANK_REGRESSIONS, "mps", "ad")
+# These follow the rule for `ties`.
+WITH_TIES = (*DISTANCES, "ad")
+ESTIMATORS = ("ml", *ORDERED, "reml", "chen-mi")
 
 
 @pytree
@@ -26,3 +31,7 @@ class Criterion:
     largest_set: int = static(default=1)
     # For chen-mi; the last time may repeat as padding.
     inspections: Array | None = None
+
+    @property
+    def ordered(self) -> bool:
+        return self.estimator in (*ORDERED, "distance")

@@ -8,12 +8,10 @@ import jax.numpy as jnp
 from jax.scipy.special import digamma
 
 from jaxrel.estimators.criterion import DISTANCES, Criterion, Terms
+from jaxrel.estimators.ranks import ranks
 from jaxrel.families.family import Params
 from jaxrel.model.rows import Cells, Data, Rows, totals
 from jaxrel.numerics.pytree import Array
-
-# Up to this many rows a triangular sum is quicker than XLA's scan on a CPU.
-_TRIANGLE_UP_TO = 32
 
 
 def distance(criterion: Criterion, rows: Rows) -> Terms:
@@ -31,10 +29,8 @@ def fitted(criterion: Criterion, time: Array, p: Params) -> Array:
 
 def targets(criterion: Criterion, rows: Rows) -> tuple[Array, Array]:
     """Each row's total weight and its plotting position."""
-    failures = rows.count if rows.survived is None else rows.count * rows.failed
-    n = jnp.sum(rows.count)
-    before, step = _ranks(rows, failures, n)
-    rank = before + step * (failures + 1) / 2
+    ranked = ranks(rows)
+    (n, failures, before, step), rank = ranked, ranked.middle
     weighted, cvm = (criterion.distance == DISTANCES.index(name) for name in ("wls", "cvm"))
     position = jnp.where(cvm, rank - 0.5, rank) * (1 / jnp.where(cvm, n, n + 1))
     if criterion.ties == "mid":
@@ -50,25 +46,8 @@ def targets(criterion: Criterion, rows: Rows) -> tuple[Array, Array]:
     )
 
 
-def _ranks(rows: Rows, failures: Array, n: Array) -> tuple[Array, Array]:
-    """Johnson's adjusted rank of the last failure before each row, and its rise per failure in the row."""
-    gone = _sum_before(rows.count)
-    if rows.survived is None:
-        return gone, 1.0
-    at_risk = n - gone
-    left = jnp.exp(_sum_before(jnp.log1p(-failures / (at_risk + 1))))
-    return (n + 1) * (1 - left), (n + 1) * left / (at_risk + 1)
-
-
-def _sum_before(values: Array) -> Array:
-    size = values.shape[0]
-    if size > _TRIANGLE_UP_TO:
-        return jnp.cumsum(values) - values
-    return jnp.sum(jnp.where(jnp.arange(size) < jnp.arange(size)[:, None], values, 0.0), axis=1)
-
-
 def pooled(rows: Rows) -> Data:
-    """Simulated rows in the form that `distance` needs."""
+    """Simulated rows in the form that the estimators of ordered rows need."""
     time, count = rows.time, rows.count
     stratum = jnp.zeros(time.shape, int) if rows.stratum is None else rows.stratum
     running = jnp.zeros(time.shape, bool)

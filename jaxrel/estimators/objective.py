@@ -5,10 +5,13 @@ from itertools import combinations
 
 import jax.numpy as jnp
 
+from jaxrel.estimators.anderson_darling import anderson_darling
 from jaxrel.estimators.chen_mi import chen_mi
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.distance import distance
 from jaxrel.estimators.likelihood import ml, reml
+from jaxrel.estimators.rank_regression import rank_regression
+from jaxrel.estimators.spacings import spacings
 from jaxrel.model.rows import Rows
 from jaxrel.numerics.calculus import Local, second_order
 from jaxrel.numerics.linalg import total
@@ -17,7 +20,10 @@ from jaxrel.numerics.streamline import streamlined
 
 Objective = Callable[[Array], Local]
 
-_TERMS = {"ml": ml, "reml": reml, "chen-mi": chen_mi, "distance": distance}
+TERMS = {
+    "ml": ml, "reml": reml, "chen-mi": chen_mi, "distance": distance, "rrx": rank_regression,
+    "rry": rank_regression, "mps": spacings, "ad": anderson_darling,
+}  # fmt: skip
 
 
 def centred(criterion: Criterion, rows: Rows) -> Rows:
@@ -33,7 +39,7 @@ def centred(criterion: Criterion, rows: Rows) -> Rows:
 def objective(criterion: Criterion, rows: Rows) -> Objective:
     """Rows are differentiated in the family's few parameters; formulas enter by the chain rule."""
     theta_map, rows = criterion.theta_map, centred(criterion, rows)
-    terms = _TERMS[criterion.estimator](criterion, rows)
+    terms = TERMS[criterion.estimator](criterion, rows)
     whitened = theta_map.whitened(rows.design) if theta_map.coefficients else None
     blocks = [] if whitened is None else [whitened[:, each.entries] for each in theta_map.moving]
     by_row = streamlined(
@@ -42,12 +48,7 @@ def objective(criterion: Criterion, rows: Rows) -> Objective:
     )
 
     def counted(values: Array) -> Array:
-        # A distance has the counts in its weights already.
-        return (
-            values
-            if criterion.estimator == "distance"
-            else jnp.where(rows.count > 0, rows.count * values, 0.0)
-        )
+        return values if criterion.ordered else jnp.where(rows.count > 0, rows.count * values, 0.0)
 
     def evaluate(theta: Array) -> Local:
         value, first, second = second_order(by_row, theta_map.coordinates(theta, whitened))

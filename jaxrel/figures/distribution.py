@@ -32,10 +32,12 @@ _MARGIN = 0.06
 def probability(fit: Fitted, at: Any = None, level: float | None = 0.95, ax: Axes | None = None) -> Axes:
     """The data on the family's own paper, where the fit is a straight line, with a pointwise band.
 
+    A rank regression shows the positions that it used.
     Under a formula each condition has a line, and `at` adds others. A `level` of None draws no band.
     """
     series, log = series_of(fit, at), fit.family.support == "positive"
-    points = [_points(each) for each in series]
+    used = fit._paper
+    points = [(used.time, used.share, "Median ranks")] if used else [_points(each) for each in series]
     time = grid(fit.family, *_span(fit, series, log), log)
     lines = [each.curve.cdf(time, level) for each in series]
     ax = axes(ax)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from jaxrel.errors import DataError
 from jaxrel.families.family import Family
+from jaxrel.fitting.plotted import Plotted
 from jaxrel.intervals.curve import Curve
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.request import Request
@@ -34,6 +35,9 @@ class Fitted(Analysis, Protocol):
 
     @property
     def aic(self) -> float: ...
+
+    @property
+    def _paper(self) -> Plotted | None: ...
 
     def _curve(self, at: Condition | None = None) -> Curve: ...
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from jaxrel import plans
 from jaxrel.errors import DataError, unknown
-from jaxrel.estimators.criterion import DISTANCES, ESTIMATORS, Criterion
+from jaxrel.estimators.criterion import DISTANCES, ESTIMATORS, ORDERED, RANK_REGRESSIONS, WITH_TIES, Criterion
 from jaxrel.families import resolve
 from jaxrel.families.family import Family, real
+from jaxrel.families.paper import lack_of_paper
 from jaxrel.model.formula import Formula, check_identifies
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Rows, padded_size
+from jaxrel.sample.arrays import is_traced
 
 TIES = ("mid", "ordinal")
 
@@ -76,16 +78,32 @@ def criterion_for(
         theta_map,
         "distance" if estimator in DISTANCES else estimator,
         DISTANCES.index(estimator) if estimator in DISTANCES else None,
-        ties if estimator in DISTANCES else "mid",
+        ties if estimator in WITH_TIES else "mid",
         strata=1 if rows.stratum is None else int(rows.stratum.max()) + 1,
         largest_set=1 if rows.set_size is None else int(rows.set_size.max()),
         inspections=inspections,
     )
 
 
+def traceable_criterion(theta_map: ThetaMap, estimator: str, rows: Rows) -> Criterion:
+    """For rows that may be traced, so that only their kinds are known."""
+    if estimator not in ORDERED:
+        raise DataError(f'jaxrel.core has no estimator "{estimator}": use "ml", or jr.fit.')
+    if rows.rank is not None and is_traced(rows.count, rows.rank, rows.set_size):
+        raise DataError(
+            f'The estimator "{estimator}" pools only balanced ranked sets, and cannot check traced ranks; '
+            'use "ml", or leave the ranks out.'
+        )
+    return criterion_for(theta_map, estimator, "mid", rows, None)
+
+
 def _misfit(theta_map: ThetaMap, estimator: str, rows: Rows, plan: plans.Plan | None) -> str:
     intervals = rows.left is not None or rows.between is not None
-    if estimator in DISTANCES:
+    if estimator in RANK_REGRESSIONS and (lack := lack_of_paper(theta_map.family, theta_map.fixed)):
+        return f"needs a probability paper on which the cdf is a straight line, and {lack}"
+    if estimator == "mps" and theta_map.family.discrete:
+        return f"takes the spacings of a continuous cdf, and the {theta_map.family.name} family is for counts"
+    if estimator in ORDERED:
         if intervals or rows.late is not None:
             return "ranks exact failure times, so it takes no interval rows, left censoring or late entry"
         if theta_map.columns is not None:
@@ -116,7 +134,7 @@ def _balanced(rows: Rows) -> bool:
 
 
 def check_resampling(estimator: str, ties: str, resampling: str) -> None:
-    if estimator in (*DISTANCES, "distance") and ties == "ordinal" and resampling == "weights":
+    if estimator in (*WITH_TIES, "distance") and ties == "ordinal" and resampling == "weights":
         raise DataError(
             'Ordinal ties number whole units, so they take no weights: use resampling="cases" or ties="mid".'
         )

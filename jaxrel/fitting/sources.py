@@ -10,6 +10,7 @@ import numpy as np
 from jaxrel import plans
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.distance import pooled
+from jaxrel.estimators.spacings import with_repeats
 from jaxrel.model.rows import Cells, Data, padded_size, totals
 from jaxrel.numerics import elementary, streams
 from jaxrel.numerics.pytree import Array, pytree, static
@@ -145,6 +146,12 @@ class Weights(Observed):
     def may_repeat(self, criterion: Criterion) -> bool:
         return False
 
+    def draw(self, criterion: Criterion, index: Array) -> Data:
+        data = super().draw(criterion, index)
+        if criterion.estimator != "mps":
+            return data
+        return data._replace(rows=with_repeats(self.data.rows)._replace(count=data.rows.count))
+
     def counts(self, strata: int, index: Array) -> Array:
         assert self.data.cells is not None
         cells, unit_list, key = self.data.cells, self.unit_list, streams.child(self.key, index)
@@ -180,7 +187,7 @@ class Parametric(Source):
         rows = computed(
             lambda: plans.simulate(self.schedule, theta_map.family, partial(theta_map.at, self.theta), key)
         )
-        return pooled(rows) if criterion.estimator == "distance" else Data(rows)
+        return pooled(rows) if criterion.ordered else Data(rows)
 
 
 @pytree

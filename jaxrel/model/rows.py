@@ -37,6 +37,8 @@ class Rows(NamedTuple):
     design: Array | None = None
     # Whole numbers from 0. Units are resampled within strata.
     stratum: Array | None = None
+    # For spacings under resampling weights: the share of a row's units that repeat its value.
+    repeats: Array | None = None
 
 
 def padded_size(size: int) -> int:

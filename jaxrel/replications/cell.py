@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrel import plans
 from jaxrel.errors import DataError
-from jaxrel.estimators.criterion import DISTANCES, Criterion
+from jaxrel.estimators.criterion import ORDERED, Criterion
 from jaxrel.fitting.evaluating import simulated_rows
 from jaxrel.fitting.first import FittedSample, Simulator
 from jaxrel.fitting.problem import (
@@ -189,7 +189,7 @@ class Cell:
                 fits = [
                     FittedSample.fit(
                         per_group(side.criteria[estimator], count),
-                        data[estimator in DISTANCES],
+                        data[estimator in ORDERED],
                         _simulator(side),
                     )
                     for side, data in zip(self._sides, samples, strict=True)
@@ -206,7 +206,7 @@ class Cell:
         """One side's samples, as likelihoods and as distances need them."""
         side, key = self._sides[index], streams.child(streams.child(self._key, _SAMPLES), index)
         rows = simulated_rows(side.truth, side.schedule, key, numbers)
-        return {pool: tidy(rows, pool) for pool in {name in DISTANCES for name in self.estimators}}
+        return {pool: tidy(rows, pool) for pool in {name in ORDERED for name in self.estimators}}
 
 
 def _simulator(side: _Side) -> Simulator:
