@@ -171,6 +171,11 @@ class Estimates:
     @property
     def doubt(self) -> str:
         """A warning about intervals where failures are few, or an empty string."""
+        if self.estimator == "ml" and self.plan is not None and self.plan.misranked:
+            return (
+                "The plan's ranks are imperfect and the likelihood takes them as perfect, so the estimate is "
+                "biased and this interval may be too short; a fit without the ranks is not."
+            )
         if (failures := self.sample.failures) >= FEW_FAILURES * max(self._theta_map.size, 2):
             return ""
         advice = "" if self.estimator == "ml" else "maximum likelihood with "

@@ -128,7 +128,7 @@ def plan_for(text: str | None, sample: Sample) -> plans.Plan | None:
             f"A plan is written like type-ii, type-i:stop=5000 or inspections:times=[10,20], not {text!r}."
         ) from None
     shown: dict[str, Any] = {}
-    if kind in ("complete", "type-i", "type-ii", "inspections"):
+    if kind in ("complete", "type-i", "type-ii", "hybrid", "inspections"):
         shown["n"] = sample.units
     if kind == "type-ii":
         shown["failures"] = sample.failures

@@ -17,8 +17,6 @@ from jaxrel.model.rows import Rows, widened
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans import Schedule
-from jaxrel.plans.blocks.race import Race
-from jaxrel.plans.blocks.sequence import Sequence
 from jaxrel.runtime.lanes import across, each, per_group, take
 from jaxrel.runtime.options import Effort
 
@@ -76,7 +74,7 @@ class _OfUnits:
 def _many_and_independent(schedule: Schedule) -> bool:
     """Then sums do as well as a simulation, whose cost would grow far past the profile's."""
     rows = sum(block.frame.level.shape[-1] for block in schedule.blocks)
-    return rows > SMALL and not any(isinstance(block, Race | Sequence) for block in schedule.blocks)
+    return rows > SMALL and not schedule.counts_failures
 
 
 class Covariances:

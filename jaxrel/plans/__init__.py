@@ -2,7 +2,7 @@
 
 from jaxrel.plans.field import Field
 from jaxrel.plans.information.expected import expected_information as expected_information
-from jaxrel.plans.kinds import Complete, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
+from jaxrel.plans.kinds import Complete, Hybrid, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
 from jaxrel.plans.levels import Levels
 from jaxrel.plans.plan import Plan
 from jaxrel.plans.saved import plan_from_dict
@@ -14,6 +14,7 @@ from jaxrel.plans.schedules import simulate as simulate
 __all__ = [
     "Complete",
     "Field",
+    "Hybrid",
     "Inspections",
     "Levels",
     "Plan",

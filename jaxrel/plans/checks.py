@@ -52,6 +52,15 @@ def number(name: str, value: Any) -> Array:
     return float(found)
 
 
+def correlation(value: Any) -> float:
+    if is_traced(value):
+        raise DataError("The correlation of a ranking cannot be traced.")
+    found = number("correlation", value)
+    if not 0 <= found <= 1:
+        raise DataError(f"correlation lies between 0 (ranks at random) and 1 (perfect ranks), not {found:g}.")
+    return found
+
+
 def numbers(name: str, values: Any, open_end: float | None = None) -> Array:
     """A read-only array with at least one entry, all of them finite or equal to `open_end`."""
     found = _floats(name, values)

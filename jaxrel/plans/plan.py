@@ -34,6 +34,11 @@ class Plan:
         """The columns of a `Levels` plan, a row per level."""
         return {}
 
+    @property
+    def misranked(self) -> bool:
+        """Whether any unit is ranked imperfectly."""
+        return any(getattr(level, "correlation", 1) < 1 for level in getattr(self, "plans", [self]))
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, fit for JSON and TOML, that `plan_from_dict` turns back into this plan."""
         return {"kind": self.kind} | {name: _plain(value) for name, value in self._given().items()}
@@ -52,7 +57,13 @@ class Plan:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
 
     def _given(self) -> dict[str, Any]:
-        return {name: value for name, value in self._values().items() if value is not None}
+        """Without what is left at its default, so that a new option changes no stored plan."""
+        defaults = {field.name: field.default for field in fields(self)}  # type: ignore[arg-type]
+        return {
+            name: value
+            for name, value in self._values().items()
+            if value is not None and not (isinstance(value, bool | float) and value == defaults[name])
+        }
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():

@@ -6,13 +6,13 @@ from typing import Any
 
 from jaxrel.errors import DataError, unknown
 from jaxrel.plans.field import Field
-from jaxrel.plans.kinds import Complete, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
+from jaxrel.plans.kinds import Complete, Hybrid, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
 from jaxrel.plans.levels import Levels
 from jaxrel.plans.plan import Plan
 
 _KINDS: dict[str, type[Plan]] = {
     plan.kind: plan
-    for plan in (Complete, TypeI, TypeII, Progressive, Inspections, RankedSet, Ranks, Levels, Field)
+    for plan in (Complete, TypeI, TypeII, Hybrid, Progressive, Inspections, RankedSet, Ranks, Levels, Field)
 }
 
 

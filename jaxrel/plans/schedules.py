@@ -15,9 +15,10 @@ from jaxrel.plans.blocks.cells import Cells
 from jaxrel.plans.blocks.race import Race
 from jaxrel.plans.blocks.ranked import Ranked, strata_of
 from jaxrel.plans.blocks.sequence import Sequence
+from jaxrel.plans.blocks.stopped import StoppedRace, StoppedSequence
 from jaxrel.plans.blocks.units import Units
 from jaxrel.plans.blocks.watched import Watched
-from jaxrel.plans.kinds import Complete, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
+from jaxrel.plans.kinds import Complete, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII, stop_rule
 from jaxrel.plans.levels import Levels
 from jaxrel.plans.plan import Plan
 
@@ -32,6 +33,13 @@ class Schedule:
     def inspected(self) -> bool:
         """Whether all that is seen is how many units fail between fixed looks."""
         return all(isinstance(block, Cells) for block in self.blocks)
+
+    @property
+    def counts_failures(self) -> bool:
+        """Whether one unit's failure can end the test of another, so that the units are not independent."""
+        return any(
+            isinstance(block, Race | Sequence | StoppedRace | StoppedSequence) for block in self.blocks
+        )
 
     @property
     def clockless(self) -> bool:
@@ -94,6 +102,8 @@ def group_levels(
 def _block_for(plan: Plan, family: Family, per_unit: bool) -> type[Block]:
     if isinstance(plan, Complete | TypeI):
         return Units
+    if rule := stop_rule(plan):
+        return StoppedRace if per_unit or family.discrete or rule == "last" else StoppedSequence
     if isinstance(plan, TypeII | Progressive):
         return Race if per_unit or family.discrete else Sequence
     if isinstance(plan, RankedSet | Ranks):

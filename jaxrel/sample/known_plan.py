@@ -9,6 +9,7 @@ from jaxrel.errors import DataError
 from jaxrel.families.family import Family
 from jaxrel.model.formula import Formula
 from jaxrel.sample.sample import Sample
+from jaxrel.sample.stopped import against_the_stop
 
 
 def known_plan(
@@ -75,10 +76,10 @@ class Replay:
         if isinstance(plan, plans.Levels):
             return plans.schedule(plan, self.family, formula.matrix(plan.covariates, len(plan.plans)))
         if isinstance(plan, plans.RankedSet):
-            plan = plans.Ranks(*_unit_ranks(sample))
+            plan = plans.Ranks(*_unit_ranks(sample), plan.correlation)
         units = (sample.count * (1 + (0 if sample.removed is None else sample.removed))).astype(int)
         design = np.repeat(formula.matrix(sample.covariates, len(sample)), units, axis=0)
-        if isinstance(plan, plans.Complete | plans.TypeI | plans.TypeII | plans.Inspections):
+        if isinstance(plan, plans.Complete | plans.TypeI | plans.TypeII | plans.Hybrid | plans.Inspections):
             # These plans treat units alike, so the order of the rows must not matter.
             design = design[np.lexsort(design.T)]
         return plans.schedule(plan, self.family, design, per_unit=True)
@@ -219,7 +220,9 @@ def _mismatch(plan: plans.Plan, sample: Sample, family: Family) -> str:
             and (sample.lower[exact] <= plan.stop).all()
         )
         return "" if stopped else f"not every unit ran until it failed or until {float(plan.stop):g}"
-    assert isinstance(plan, plans.TypeII | plans.Progressive)
+    assert isinstance(plan, plans.TypeII | plans.Progressive | plans.Hybrid)
+    if not isinstance(plan, plans.TypeII) and plan.stop is not None:
+        return against_the_stop(plan, sample, family)
     # Counts that tie with the last failure fail with it.
     if sample.failures < plan.failures or (sample.failures > plan.failures and not family.discrete):
         return f"it has {sample.failures} failures, not {plan.failures}"

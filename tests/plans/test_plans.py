@@ -13,6 +13,7 @@ from jaxrel.families import resolve
 from jaxrel.plans import (
     Complete,
     Field,
+    Hybrid,
     Inspections,
     Levels,
     Progressive,
@@ -29,6 +30,12 @@ UNITS = {
     TypeI(6.0, 100): 6,
     TypeII(7, 3): 7,
     Progressive([2, 0, 1]): 6,
+    Progressive([2, 0, 1], stop=4): 6,
+    Progressive([2, 0, 1], stop=4, adaptive=True): 6,
+    Hybrid(7, 3, 2.5): 7,
+    Hybrid(7, 3, 2.5, "last"): 7,
+    RankedSet(3, 4, correlation=0.7): 12,
+    Ranks([1, 3], 3, correlation=0): 2,
     Inspections(8, pd.Series([1, 2.5])): 8,
     RankedSet(3, 4): 12,
     Ranks([1, 3], 3): 2,
@@ -55,6 +62,9 @@ def test_a_plan_is_a_value(plan):
 
 
 def test_readable_forms():
+    # A study folder knows its cells by these, so an option left at its default must not show.
+    assert Progressive([1, 0]).to_dict() == {"kind": "progressive", "removed": [1, 0], "n": 3}
+    assert RankedSet(3, 2, correlation=1).to_dict() == {"kind": "ranked-set", "set_size": 3, "cycles": 2}
     assert TypeI(50, 100).to_dict() == {"kind": "type-i", "n": 50, "stop": 100.0}
     assert (
         repr(Levels({"v": [1]}, TypeII(5, 2))) == "Levels(columns={'v': [1.0]}, each=TypeII(n=5, failures=2))"
@@ -76,6 +86,13 @@ def test_readable_forms():
         (lambda: Progressive([]), "at least one"),
         (lambda: Progressive([1, -1]), "entry 2 is -1"),
         (lambda: Progressive([1, 2], n=6), "do not add up"),
+        (lambda: Progressive([1, 2], 2.5), "given as stop="),
+        (lambda: Progressive([1, 2], adaptive=True), "needs `stop`"),
+        (lambda: Progressive([1, 2], stop=1, adaptive="no"), "true or false"),
+        (lambda: Hybrid(5, 6, 1), "6 failures"),
+        (lambda: Hybrid(5, 2, 1, "lats"), "Did you mean 'last'"),
+        (lambda: RankedSet(3, 2, 90), "between 0 .* and 1"),
+        (lambda: schedule(Hybrid(5, 2, -1), resolve("weibull")), "positive"),
         (lambda: Inspections(5, [1, 3, 3]), "out of order.*entry 3"),
         (lambda: Inspections(5, ["soon"]), "numeric"),
         (lambda: Ranks([1, 4], 3), "above its set size"),

@@ -15,6 +15,7 @@ from jaxrel.numerics import streams
 from jaxrel.plans import (
     Complete,
     Field,
+    Hybrid,
     Inspections,
     Levels,
     Progressive,
@@ -184,14 +185,15 @@ def test_many_timetables_are_thinned_to_the_observed_width():
 
 
 MIXED = [Complete(2), TypeI(5, 1.5), TypeII(6, 2), Progressive([2, 0, 1]), Inspections(9, [1, 3])]
-LEVELS = Levels({"x": np.arange(7) / 6}, [*MIXED, RankedSet(3, 1), Ranks([2], 4)])
+STOPPED = [Hybrid(6, 3, 2.5), Hybrid(6, 2, 2.5, "last"), Progressive([2, 0, 1], stop=2, adaptive=True)]
+LEVELS = Levels({"x": np.arange(10) / 9}, [*MIXED, *STOPPED, RankedSet(3, 1), Ranks([2], 4)])
 DESIGN = LEVELS.covariates["x"][:, None]
 
 
 def test_expected_information_is_the_mean_of_the_observed():
     rows = draw(LEVELS, design=DESIGN)
     assert_array_equal(rows.design[0], DESIGN[levels_of(schedule(LEVELS, WEIBULL))])
-    assert np.unique(rows.stratum).tolist() == list(range(9))
+    assert np.unique(rows.stratum).tolist() == list(range(12))
 
     def log_likelihood(theta, r):
         log_scale = theta[1] + theta[2] * r.design[:, 0]
@@ -241,6 +243,7 @@ def test_every_block_is_numpy_on_the_host_and_lowers_for_cuda():
     for laid_out in [
         schedule(LEVELS, WEIBULL, DESIGN),
         schedule(field, WEIBULL),
+        schedule(RankedSet(2, 2, correlation=0.5), WEIBULL),
         schedule(Inspections(10**6, [1]), WEIBULL),
         schedule(Progressive([1, 1]), WEIBULL, DESIGN[:4], per_unit=True),
     ]:

@@ -41,17 +41,26 @@ class Race(Block):
         )
 
     def simulate(self, family: Family, p: Params, key: Array) -> Rows:
+        return self.rows(*self.run(family, p, key))
+
+    def run(self, family: Family, p: Params, key: Array, until: Array | None = None) -> tuple[Array, Array]:
+        """Each unit's life and the end of its test. A level withdraws none after `until`, but at its end."""
         present = self.frame.present.reshape(len(self.failures), -1)
         keys = streams.child(key, jnp.arange(len(present)))
         hazard = jax.vmap(lambda key: exponentials(key, present.shape[1]))(keys)
-        life = life_at(hazard.ravel(), family, p)
+        # A life is compared with itself, so XLA must not work it out twice and round it in two ways.
+        life = jax.lax.optimization_barrier(life_at(hazard.ravel(), family, p))
         lives = jnp.where(present > 0, life.reshape(present.shape), jnp.inf)
-        stop = jax.vmap(_stops)(streams.child(keys, 0), lives, self.failures, self.removed).ravel()
+        return life, jax.vmap(_stops)(
+            streams.child(keys, 0), lives, self.failures, self.removed, until
+        ).ravel()
+
+    def rows(self, life: Array, stop: Array) -> Rows:
         failed = (life <= stop).astype(float)
         return Rows(jnp.minimum(life, stop), self.frame.present, failed=failed, survived=1 - failed)
 
 
-def _stops(key: Array, life: Array, failures: Array, removed: Array) -> Array:
+def _stops(key: Array, life: Array, failures: Array, removed: Array, until: Array | None) -> Array:
     """When each unit is withdrawn, or else when the test ends."""
     lot = streams.uniform(key, len(life))
 
@@ -62,6 +71,7 @@ def _stops(key: Array, life: Array, failures: Array, removed: Array) -> Array:
         time = failure_time(stage, stop)
         running = (life > time) & (life < jnp.inf) & (stop == jnp.inf)
         chosen = lot <= _nth_smallest(jnp.where(running, lot, jnp.inf), removed[stage])
+        chosen = chosen if until is None else chosen & (time <= until)
         return jnp.where(running & chosen, time, stop)
 
     # The last stage takes all who are left, so it needs no lots.

@@ -8,10 +8,13 @@ import numpy as np
 
 from jaxrel.families.family import Family, Params
 from jaxrel.model.rows import Rows
-from jaxrel.numerics import streams
+from jaxrel.numerics import gaussian, streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans.blocks.block import Block, Frame, Level, column, exponentials, frame_of, life_at
 from jaxrel.plans.kinds import RankedSet, Ranks
+
+# The branch of the stream that blurs the ranks. The gaps take those from 0 up to the rank.
+_SCATTER = np.uint64(2**62)
 
 
 @pytree
@@ -19,6 +22,8 @@ class Ranked(Block):
     frame: Frame
     rank: Array
     set_size: Array
+    # None where all ranks are perfect.
+    correlation: Array | None
 
     @classmethod
     def build(cls, levels: list[Level], family: Family) -> Self:
@@ -28,8 +33,12 @@ class Ranked(Block):
             within = column([strata_of(level.plan) for level in levels], sizes)
             frame = frame._replace(stratum=frame.stratum + within)
         rank, set_size = zip(*(level.plan.ranks() for level in levels), strict=True)
+        correlation = column([level.plan.correlation for level in levels], sizes)
         return cls(
-            frame, column(list(rank), sizes).astype(float), column(list(set_size), sizes).astype(float)
+            frame,
+            column(list(rank), sizes).astype(float),
+            column(list(set_size), sizes).astype(float),
+            correlation if (correlation < 1).any() else None,
         )
 
     def simulate(self, family: Family, p: Params, key: Array) -> Rows:
@@ -40,6 +49,11 @@ class Ranked(Block):
             return hazard + weight * exponentials(streams.child(key, failed), size)
 
         hazard = jax.lax.fori_loop(0, jnp.max(self.rank).astype(int), add_gap, jnp.zeros(size))
+        if self.correlation is not None:
+            # What was ranked is then a normal score, and the life's own score scatters around it.
+            scatter = gaussian.at_hazard(exponentials(streams.child(key, _SCATTER), size))
+            own = self.correlation * gaussian.at_hazard(hazard) + jnp.sqrt(1 - self.correlation**2) * scatter
+            hazard = -gaussian.log_sf(own)
         time = life_at(hazard, family, p)
         return Rows(time, self.frame.present, failed=jnp.ones(size), rank=self.rank, set_size=self.set_size)
 

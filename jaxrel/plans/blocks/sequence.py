@@ -35,7 +35,7 @@ class Sequence(Block):
     def simulate(self, family: Family, p: Params, key: Array) -> Rows:
         present = self.frame.present
         gaps = exponentials(key, len(present)) * (present / self.at_risk)
-        time = life_at(_running_sums(gaps, self.frame.level), family, p)
+        time = life_at(running_sums(gaps, self.frame.level), family, p)
         return Rows(time, present, failed=jnp.ones(len(present)), survived=self.removed)
 
 
@@ -44,7 +44,7 @@ def numbers_at_risk(removed: Array) -> Array:
     return np.cumsum(np.asarray(removed, dtype=float)[::-1] + 1)[::-1]
 
 
-def _running_sums(values: Array, level: Array) -> Array:
+def running_sums(values: Array, level: Array) -> Array:
     """Cumulative sums that start again at each level."""
     if len(values) <= _MOST_BY_MATRIX:
         return values @ jnp.triu(level[:, None] == level).astype(float)

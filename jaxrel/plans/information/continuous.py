@@ -15,7 +15,7 @@ from jaxrel.numerics.order_statistics import log_ranked_density
 from jaxrel.numerics.pytree import Array
 from jaxrel.plans.blocks.block import LARGEST, SMALLEST, padded
 from jaxrel.plans.information.groups import LAST_HAZARD, Groups, squares, unless
-from jaxrel.plans.information.rules import Rule, at_risk_rule, ranked_rule, unit_rule
+from jaxrel.plans.information.rules import Rule, at_risk_panels, ranked_rule, unit_rule
 
 # A node with less than this share of the weight may be left out if its time is beyond float64. The scores
 # there are squared logs of the share, so the result moves by about 1e-9 at most.
@@ -34,32 +34,32 @@ def independent(groups: Groups, units: Array, stop: Array | None, passed: Array)
         reached = -groups.family.log_sf(stop, groups.p)
         span = jnp.where(early, 0.0, jnp.where(late, span, jnp.clip(reached - passed, 0.0, LAST_HAZARD)))
     nodes, weights = unit_rule()
-    return _from_hazard_rate(groups, passed + span * nodes, units * span * weights * jnp.exp(-span * nodes))
+    return from_hazard_rate(groups, passed + span * nodes, units * span * weights * jnp.exp(-span * nodes))
 
 
 def racing(groups: Groups, schemes: list[tuple[int, ...]]) -> Array:
     """A progressive test in each group."""
-    return _from_hazard_rate(groups, *_stacked([at_risk_rule(scheme) for scheme in schemes]))
+    return from_hazard_rate(groups, *stacked([at_risk_panels(scheme)[0] for scheme in schemes]))
 
 
 def ranked(groups: Groups, units: Array, rank: Array, set_size: Array) -> Array:
     family = groups.family
     pairs = zip(rank.ravel().tolist(), set_size.ravel().tolist(), strict=True)
-    hazard, weight = _stacked([ranked_rule(*pair) for pair in pairs])
+    hazard, weight = stacked([ranked_rule(*pair) for pair in pairs])
 
     def log_density(t: Array, p: Params) -> Array:
         curves = family.log_pdf(t, p), family.log_cdf(t, p), family.log_sf(t, p)
         return log_ranked_density(*curves, rank, set_size)
 
-    return _integral(groups, log_density, hazard, units * weight)
+    return integral(groups, log_density, hazard, units * weight)
 
 
-def _from_hazard_rate(groups: Groups, hazard: Array, weight: Array) -> Array:
+def from_hazard_rate(groups: Groups, hazard: Array, weight: Array) -> Array:
     family = groups.family
-    return _integral(groups, lambda t, p: family.log_pdf(t, p) - family.log_sf(t, p), hazard, weight)
+    return integral(groups, lambda t, p: family.log_pdf(t, p) - family.log_sf(t, p), hazard, weight)
 
 
-def _integral(groups: Groups, curve: Callable[[Array, Params], Array], hazard: Array, weight: Array) -> Array:
+def integral(groups: Groups, curve: Callable[[Array, Params], Array], hazard: Array, weight: Array) -> Array:
     """The weighted squares of the gradient of `curve`, at the times with these cumulative hazards."""
     slight = weight <= _NEGLIGIBLE * jnp.sum(weight, axis=1, keepdims=True)
     time = groups.family.time_at_hazard(jnp.where(weight == 0, 1.0, hazard), groups.p)
@@ -78,7 +78,7 @@ def _integral(groups: Groups, curve: Callable[[Array, Params], Array], hazard: A
     return unless((lost & ~slight).any() | (tail > _TAIL_SHARE * jnp.diag(information)).any(), information)
 
 
-def _stacked(rules: list[Rule]) -> Rule:
+def stacked(rules: list[Rule]) -> Rule:
     size = max(len(nodes) for nodes, _ in rules)
     hazard = np.stack([padded(nodes, size) for nodes, _ in rules])
     return hazard, np.stack([padded(weights, size, 0.0) for _, weights in rules])

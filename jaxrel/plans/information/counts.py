@@ -37,11 +37,16 @@ def independent(groups: Groups, units: Array, stop: Array | None, passed: Array,
     return _from_trials(groups, at_risk, passed, terms)
 
 
-def racing(groups: Groups, schemes: list[tuple[int, ...]], terms: int) -> Array:
-    """A progressive test in each group, with ties treated as its simulator treats them."""
+def racing(
+    groups: Groups, schemes: list[tuple[int, ...]], terms: int, stop: Array = np.inf, waits: bool = False
+) -> Array:
+    """A progressive test in each group, with ties treated as its simulator treats them.
 
-    def at_risk(_: Array, log_reached: Array, log_fail: Array, log_pass: Array) -> Array:
-        return jnp.stack(
+    It ends by `stop`; or if it `waits`, no unit is withdrawn before then.
+    """
+
+    def at_risk(x: Array, log_reached: Array, log_fail: Array, log_pass: Array) -> Array:
+        unstopped = jnp.stack(
             [
                 _progressive_at_risk(scheme, log_fail[row], log_pass[row])
                 if any(scheme[:-1])
@@ -49,6 +54,10 @@ def racing(groups: Groups, schemes: list[tuple[int, ...]], terms: int) -> Array:
                 for row, scheme in enumerate(schemes)
             ]
         )
+        if not waits:
+            return jnp.where(x <= stop, unstopped, 0.0)
+        units = np.array([[len(scheme) + sum(scheme)] for scheme in schemes], float)
+        return jnp.where(x <= stop, units * jnp.exp(log_reached), unstopped)
 
     return _from_trials(groups, at_risk, np.zeros((len(schemes), 1)), terms)
 

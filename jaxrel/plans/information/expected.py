@@ -1,6 +1,6 @@
 """Adds up the information of a plan's levels."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import partial
 
@@ -14,10 +14,10 @@ from jaxrel.plans import checks
 from jaxrel.plans.blocks.block import Level, array_module, padded
 from jaxrel.plans.blocks.watched import late_entries
 from jaxrel.plans.field import Field
-from jaxrel.plans.information import continuous, counts
+from jaxrel.plans.information import continuous, counts, misranked, stopped
 from jaxrel.plans.information.groups import Groups
 from jaxrel.plans.information.inspected import inspected
-from jaxrel.plans.kinds import Complete, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
+from jaxrel.plans.kinds import Complete, Hybrid, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
 from jaxrel.plans.plan import Plan
 from jaxrel.plans.schedules import group_levels
 
@@ -56,7 +56,7 @@ def expected_information(
         first = levels[0].plan
         if isinstance(first, Complete | TypeI | Field):
             parts.append(_independent(levels, groups_at, terms))
-        elif isinstance(first, TypeII | Progressive):
+        elif isinstance(first, TypeII | Progressive | Hybrid):
             parts.append(_racing(levels, groups_at, terms))
         elif isinstance(first, RankedSet | Ranks):
             parts.append(_ranked(levels, groups_at, terms))
@@ -98,6 +98,8 @@ def _racing(levels: list[Level], groups_at: GroupsAt, terms: int) -> Array:
             "Units with their own covariates that race to a number of failures have no expected information. "
             "Use the observed information, or a Levels plan."
         )
+    if getattr(levels[0].plan, "stop", None) is not None:
+        return sum(stopped.information(groups_at(level.index), level.plan, terms) for level in levels)
     groups, _ = _groups_and_units(levels, groups_at)
     schemes = [level.plan.removed for level in levels]
     return (
@@ -108,13 +110,19 @@ def _racing(levels: list[Level], groups_at: GroupsAt, terms: int) -> Array:
 
 
 def _ranked(levels: list[Level], groups_at: GroupsAt, terms: int) -> Array:
-    alike: Counter[tuple[int, int, int]] = Counter()
+    alike: defaultdict[float, Counter[tuple[int, int, int]]] = defaultdict(Counter)
     for level in levels:
-        alike.update(zip(*np.broadcast_arrays(level.index, *level.plan.ranks()), strict=True))
-    index, rank, set_size = np.array(list(alike)).T
-    groups, units = groups_at(index), np.array(list(alike.values()), dtype=float)
-    information = partial(counts.ranked, terms=terms) if groups.family.discrete else continuous.ranked
-    return information(groups, units[:, None], rank[:, None], set_size[:, None])
+        kinds = zip(*np.broadcast_arrays(level.index, *level.plan.ranks()), strict=True)
+        alike[level.plan.correlation].update(kinds)
+    parts = []
+    for correlation, counted in alike.items():
+        index, rank, set_size = np.array(list(counted)).T
+        groups, units = groups_at(index), np.array(list(counted.values()), dtype=float)
+        information = partial(counts.ranked, terms=terms) if groups.family.discrete else continuous.ranked
+        if correlation < 1:
+            information = partial(misranked.information, correlation=correlation)
+        parts.append(information(groups, units[:, None], rank[:, None], set_size[:, None]))
+    return sum(parts)
 
 
 def _inspected(levels: list[Level], groups_at: GroupsAt) -> Array:

@@ -7,11 +7,14 @@ import numpy as np
 
 from jaxrel.errors import DataError
 from jaxrel.numerics.pytree import Array
+from jaxrel.plans.blocks.block import array_module
 from jaxrel.plans.blocks.sequence import numbers_at_risk
 from jaxrel.plans.information.groups import LAST_HAZARD
 
 # Nodes in rising order, and their weights.
 Rule = tuple[Array, Array]
+# A rule, and the edges in log H of the panels that it was made of.
+Panels = tuple[Rule, Array]
 
 # Panels in log H, counted back from where failures are likely. They widen as failures grow rare, and reach
 # 1e-30 because the score of a threshold parameter grows like a power of 1 / H.
@@ -27,7 +30,15 @@ _MOST_UNITS, _MOST_STEPS = 10**6, 10**10
 
 def unit_rule() -> Rule:
     """For integrals over (0, 1) of functions that are smooth in the log of their argument."""
-    nodes, weights = _panels(_EDGES[:-1], _EDGES[1:])
+    nodes, weights = gauss_legendre(_EDGES[:-1], _EDGES[1:])
+    return nodes.ravel(), weights.ravel()
+
+
+def even_rule(least: float, most: float, step: float) -> Rule:
+    """For integrals from 0 to `most` of functions that may turn within `step` in log H, above `least`."""
+    low, high = np.log(least), np.log(most)
+    edges = np.append(low + _EDGES[:-1], np.linspace(low, high, int((high - low) / step) + 2))
+    nodes, weights = gauss_legendre(edges[:-1], edges[1:])
     return nodes.ravel(), weights.ravel()
 
 
@@ -39,11 +50,11 @@ def ranked_rule(rank: int, set_size: int) -> Rule:
     def density(hazard: Array) -> Array:
         return set_size * np.exp(-hazard) * binom.pmf(rank - 1, set_size - 1, -np.expm1(-hazard))
 
-    return _adapted(density, rank, set_size, total=1)
+    return adapted(density, rank, set_size, total=1)[0]
 
 
 @lru_cache(maxsize=64)
-def at_risk_rule(removed: tuple[int, ...]) -> Rule:
+def at_risk_panels(removed: tuple[int, ...]) -> Panels:
     """For integrals against the expected number at risk in a progressive test.
 
     Had no unit been removed, the k-th of all n lives would have ended at an order statistic, and whether
@@ -54,7 +65,7 @@ def at_risk_rule(removed: tuple[int, ...]) -> Rule:
     from scipy.stats import binom
 
     failures, n = len(removed), len(removed) + sum(removed)
-    seen = _chances_seen(removed) if any(removed[:-1]) else None
+    seen = chances_seen(removed) if any(removed[:-1]) else None
     # Ten standard deviations of a binomial on either side, and room for its Poisson-like tails.
     width = min(n, int(10 * np.sqrt(n)) + 80)
 
@@ -69,10 +80,11 @@ def at_risk_rule(removed: tuple[int, ...]) -> Rule:
             share = np.sum(seen[earlier] * binom.pmf(earlier, n - 1, failed[..., None]), axis=-1)
         return n * np.exp(-hazard) * share
 
-    return _adapted(at_risk, failures, n, total=failures)
+    return adapted(at_risk, failures, n, total=failures)
 
 
-def _chances_seen(removed: tuple[int, ...]) -> Array:
+@lru_cache(maxsize=8)
+def chances_seen(removed: tuple[int, ...]) -> Array:
     """For each k, the chance that the k-th shortest of all the lives is an observed failure."""
     at_risk = numbers_at_risk(removed)
     n = int(at_risk[0])
@@ -91,7 +103,7 @@ def _chances_seen(removed: tuple[int, ...]) -> Array:
     return seen
 
 
-def _adapted(density: Callable[[Array], Array], rank: int, n: int, total: float) -> Rule:
+def adapted(density: Callable[[Array], Array], rank: int, n: int, total: float) -> Panels:
     """A rule weighted by `density`, which lives around or beyond the `rank`-th of `n` lives."""
     likely = np.log(-np.log1p(-rank / (n + 1)))
     # Edges that close in on that place, so that no peak there can slip between the nodes.
@@ -100,7 +112,7 @@ def _adapted(density: Callable[[Array], Array], rank: int, n: int, total: float)
     edges = likely + np.sort(np.concatenate([_EDGES, -near, near, beyond]))
 
     def weighted(start: Array, end: Array) -> Rule:
-        nodes, weights = _panels(start, end)
+        nodes, weights = gauss_legendre(start, end)
         return nodes, weights * density(nodes)
 
     start, end, done = edges[:-1], edges[1:], []
@@ -110,16 +122,17 @@ def _adapted(density: Callable[[Array], Array], rank: int, n: int, total: float)
         halves = weighted(start, middle)[1].sum(axis=1) + weighted(middle, end)[1].sum(axis=1)
         rough = np.abs(weights.sum(axis=1) - halves) > _SETTLED * total
         done.append((nodes[~rough].ravel(), weights[~rough].ravel()))
+        edges = np.append(edges, middle[rough])
         start, end = np.append(start[rough], middle[rough]), np.append(middle[rough], end[rough])
     nodes, weights = np.concatenate(done, axis=1)
     order = np.argsort(nodes)
     kept = order[np.cumsum(weights[order][::-1])[::-1] > _EMPTY * total]
-    return nodes[kept], weights[kept]
+    return (nodes[kept], weights[kept]), np.sort(edges)
 
 
-def _panels(start: Array, end: Array) -> Rule:
+def gauss_legendre(start: Array, end: Array) -> Rule:
     """Gauss-Legendre in log H, a row per panel."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES_PER_PANEL)
     half = (end - start)[:, None] / 2
-    hazard = np.exp(start[:, None] + half * (1 + nodes))
+    hazard = array_module(start, end).exp(start[:, None] + half * (1 + nodes))
     return hazard, hazard * half * weights
