@@ -60,7 +60,7 @@ def check_one_measure(families: Sequence[Family], sample: Sample) -> None:
 
 def _rows(sample: Sample) -> np.ndarray:
     """The distinct observations in order, with their counts, however the rows were listed."""
-    absent = {"entry": -np.inf, "rank": 1.0, "set_size": 1.0}
+    absent = {"entry": -np.inf, "until": np.inf, "rank": 1.0, "set_size": 1.0}
     others = {
         name: value if getattr(sample, name) is None else getattr(sample, name)
         for name, value in absent.items()

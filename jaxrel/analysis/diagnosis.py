@@ -37,16 +37,27 @@ def failure(
     if not reason and status == Status.NOT_CONVERGED:
         return ConvergenceError(
             f"The {family.name} fit did not converge, by Newton's method or by Adam. The family may suit "
-            "these data badly: try another, or fix a parameter."
+            f"these data badly: try another, or fix a parameter. {_truncation(sample)}".rstrip()
         )
     if not reason and status == Status.NO_OPTIMUM and path is not None and np.isfinite(path).all():
         running = _running(theta_map, path)
         phrases = " and ".join(running.values()) or "the parameters leave the range of floating point"
-        advice = _limit(theta_map, path[0]) or _advice(theta_map, running)
+        advice = _truncation(sample) or _limit(theta_map, path[0]) or _advice(theta_map, running)
         reason = f"the fit keeps improving as {phrases}. {advice}"
     if not reason:
-        reason = f"{_stalled(sample, theta_map)}. {_advice(theta_map)}"
+        reason = f"{_stalled(sample, theta_map)}. {_truncation(sample) or _advice(theta_map)}"
     return NoMaximumError(f"No finite {what} exists for the {family.name} family on these data: {reason}")
+
+
+def _truncation(sample: Sample) -> str:
+    if sample.until is None or not (sample.until[sample.count > 0] < np.inf).any():
+        return ""
+    return (
+        "That is common with right-truncated data, which do not show what share of all lives ended by "
+        "`until`: the failures on record may be the first few of far longer lives. If you know how many units "
+        "were in service, add the others as still running and leave `until` out. If not, hold a parameter "
+        "such as the scale with fixed=."
+    )
 
 
 def _stalled(sample: Sample, theta_map: ThetaMap) -> str:

@@ -105,6 +105,8 @@ def _screen_estimator(groups: Groups, family: Family, estimator: str) -> None:
     if sample.entry is not None:
         start = 0 if family.support == "positive" else -np.inf
         faults.add(held & (sample.entry > start), takes_no.format("late entry"))
+    if sample.until is not None:
+        faults.add(held & (sample.until < np.inf), takes_no.format("right truncation (until)"))
     if estimator == "reml":
         removals = False if sample.removed is None else sample.removed > 0
         faults.add(held & (~exact | removals), takes_no.format("censoring"))

@@ -66,6 +66,11 @@ def zero_failure_bound(
         raise DataError(
             f"The sample has {sample.failures} failures. Fit it, and ask for a one-sided interval."
         )
+    if sample.until is not None:
+        raise DataError(
+            "Right-truncated units are all bound to fail by their until, so they are no survivors to bound "
+            "life with. If the units were simply still running, leave until out."
+        )
     theta_map = ThetaMap.of(family, checked_values(family, None, fixed))
     if theta_map.free != (family.scale,):
         others = [name for name in family.params if name != family.scale]

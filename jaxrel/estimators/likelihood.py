@@ -28,7 +28,9 @@ def log_likelihood(family: Family, p: Params, rows: Rows, largest_set: int = 1) 
         total += _weighted(rows.left, family.log_cdf(rows.time, p))
     if rows.between is not None:
         total += _weighted(rows.between, _log_between(family, p, rows.time, rows.upper))
-    if rows.late is not None:
+    if rows.truncated is not None:
+        total -= _log_window(family, p, rows)
+    elif rows.late is not None:
         units = sum(kind for kind in (rows.failed, rows.survived, rows.between) if kind is not None)
         total -= _weighted(rows.late * units, family.log_sf(rows.entry, p))
     return total
@@ -58,6 +60,20 @@ def _log_exact(family: Family, p: Params, rows: Rows, largest_set: int) -> Array
     if family.discrete:
         return log_ranked_mass(*curves, rows.rank, rows.set_size, largest_set)
     return log_ranked_density(*curves, rows.rank, rows.set_size)
+
+
+def _log_window(family: Family, p: Params, rows: Rows) -> Array:
+    """log P(entry < X <= until), where either end may be absent."""
+    assert rows.truncated is not None and rows.until is not None
+    by_until = _weighted(rows.truncated, family.log_cdf(rows.until, p))
+    if rows.late is None or rows.entry is None:
+        return by_until
+    # A row with one end needs no second, but an empty window would spoil the derivatives.
+    step = jnp.where(rows.entry == 0, 1.0, jnp.abs(rows.entry)) / 1024
+    both = rows.late * rows.truncated > 0
+    until = jnp.where(both, rows.until, rows.entry + (jnp.ceil(step) if family.discrete else step))
+    one_end = by_until + _weighted(rows.late, family.log_sf(rows.entry, p))
+    return jnp.where(both, _log_between(family, p, rows.entry, until), one_end)
 
 
 def _log_between(family: Family, p: Params, lower: Array, upper: Array) -> Array:

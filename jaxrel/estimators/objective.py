@@ -30,7 +30,7 @@ def centred(criterion: Criterion, rows: Rows) -> Rows:
     """The rows less the map's shift, so that a mean of 1e9 costs no digits."""
     if not criterion.theta_map.family.locations:
         return rows
-    times = {name: getattr(rows, name) for name in ("time", "upper", "entry")}
+    times = {name: getattr(rows, name) for name in ("time", "upper", "entry", "until")}
     return rows._replace(
         **{name: t - criterion.theta_map.shift for name, t in times.items() if t is not None}
     )

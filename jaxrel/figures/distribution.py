@@ -125,7 +125,8 @@ def _over_steps(
             # Inside a cell of Turnbull's the estimate is not defined, and is drawn as a slope.
             corners = np.stack([found.lower, found.upper], axis=1).ravel()
             x = np.maximum(np.hstack([found.given, corners, found.end]), time[0])
-            label = "" if each.label else found.method if fit.sample.kinds != {"failed"} else "Empirical"
+            complete = fit.sample.kinds == {"failed"} and fit.sample.until is None
+            label = "" if each.label else "Empirical" if complete else found.method
             colour = colour if each.label else "0.15"
             ax.plot(x, turned(np.repeat(shares, 2)), color=colour, linewidth=0.9, label=label)
     _along(ax, fit, time, log)

@@ -27,12 +27,18 @@ class Series:
     def observed(self) -> tuple[Empirical, np.ndarray] | None:
         """The empirical estimate, and its cdf before its first cell and after each.
 
-        The data say nothing of failures before the first entry, so the model supplies their share.
+        The data say nothing of failures before the first entry or after the last until, so the model
+        supplies their share.
         """
         sample = self.sample and _balanced(self.sample)
         if sample is None:
             return None
         found = empirical(sample)
+        if sample.until is not None:
+            ends = np.array([found.given, found.until])
+            log_sf = self.curve.logs(np.where(np.isfinite(ends), ends, found.end))[0][1]
+            first, last = np.where(np.isfinite(ends), -np.expm1(log_sf), [0.0, 1.0])
+            return found, last - (last - first) * np.append(1.0, found.survival)
         # When the few units that entered early have all failed, the estimate starts again after them.
         while sample.entry is not None and (spent := found.upper[found.survival < 1e-9]).size:
             if not ((sample.entry >= spent[0]) & (sample.count > 0)).any():
@@ -79,7 +85,7 @@ def _moved(fit: Fitted, to: Curve) -> Sample:
     assert fit.formula is not None
     own = replace(to, design=fit.formula.matrix(fit.sample.covariates, len(fit.sample)))
     columns = export.columns(fit.sample)
-    for name in columns.keys() & {"lower", "upper", "entry"}:
+    for name in columns.keys() & {"lower", "upper", "entry", "until"}:
         given = np.isfinite(columns[name]) & ((columns[name] > 0) | (fit.family.support == "real"))
         moved = to.time_at_hazard(-own.logs(np.where(given, columns[name], 1.0))[0][1])
         columns[name] = np.where(given, moved, columns[name])

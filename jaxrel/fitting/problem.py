@@ -99,6 +99,8 @@ def traceable_criterion(theta_map: ThetaMap, estimator: str, rows: Rows) -> Crit
 
 def _misfit(theta_map: ThetaMap, estimator: str, rows: Rows, plan: plans.Plan | None) -> str:
     intervals = rows.left is not None or rows.between is not None
+    if rows.truncated is not None and estimator != "ml":
+        return "takes no right truncation (until)"
     if estimator in RANK_REGRESSIONS and (lack := lack_of_paper(theta_map.family, theta_map.fixed)):
         return f"needs a probability paper on which the cdf is a straight line, and {lack}"
     if estimator == "mps" and theta_map.family.discrete:

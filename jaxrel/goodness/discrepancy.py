@@ -27,7 +27,7 @@ def discrepancies(rows: Rows, low: Residual, high: Residual, ordered: bool, by_r
     )
     with np.errstate(all="ignore"):
         if ordered:
-            alike = rows.design is None and rows.late is None and not by_rank
+            alike = rows.design is None and rows.late is None and rows.until is None and not by_rank
             corners = _product_limit(end_of(rows) if alike else -high.log_sf, low, high, ended, running)
         else:
             corners = _spread(low, high, ended, running)

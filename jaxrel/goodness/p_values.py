@@ -29,7 +29,7 @@ _ELEMENTS_AT_ONCE = 1 << 15
 # What a plan has if it can leave a failure's time unknown.
 _LOOKS = ("times", "start", "inspections")
 _WHAT_WORKS = (
-    "Goodness of fit works for exact, right-censored, left-censored, late-entry and ranked-set data, and "
+    "Goodness of fit works for exact, right-censored, left-censored, truncated and ranked-set data, and "
     "for inspections at common times."
 )
 
@@ -98,9 +98,10 @@ def _form(fitted: FittedSample, plan: plans.Plan | None) -> tuple[bool, bool]:
     each_plan = plan.plans if isinstance(plan, plans.Levels) else [plan]
     bracketed = rows.left is not None or rows.between is not None
     bracketed |= any(getattr(p, name, None) is not None for p in each_plan for name in _LOOKS)
+    bracketed |= isinstance(plan, plans.Field) and plan.until is not None and np.isfinite(plan.stop).any()
     if not bracketed and not fitted.criterion.theta_map.family.discrete:
         return True, by_rank
-    alike = rows.design is None and rows.late is None and not by_rank
+    alike = rows.design is None and rows.late is None and rows.until is None and not by_rank
     return alike and (not bracketed or isinstance(plan, plans.Inspections)), by_rank
 
 

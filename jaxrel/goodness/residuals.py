@@ -10,6 +10,7 @@ import numpy as np
 from jax.scipy.special import betainc
 
 from jaxrel.estimators.criterion import Criterion
+from jaxrel.families.family import Family, Params
 from jaxrel.model.rows import Rows
 from jaxrel.numerics.driving import module_of
 from jaxrel.numerics.logspace import log1mexp
@@ -63,7 +64,23 @@ class Residuals:
         if rows.late is not None:
             since = jnp.minimum(u.log_sf - family.log_sf(rows.entry, p), 0.0)
             u = either(rows.late > 0, Residual(log1mexp(-since), since), u)
+        if rows.truncated is not None:
+            u = either(rows.truncated > 0, _in_window(u, family, p, rows, time), u)
         if self.by_rank and rows.rank is not None and rows.set_size is not None:
             ranks = jnp.stack([rows.rank, rows.set_size + 1 - rows.rank])
             u = Residual(*jnp.log(betainc(ranks, ranks[::-1], jnp.exp(jnp.stack(u)))))
         return u
+
+
+def _in_window(u: Residual, family: Family, p: Params, rows: Rows, time: Array) -> Residual:
+    """From the residual since entry, to its share of the chance of failing by `until`."""
+    passed = 0.0 if rows.late is None else jnp.where(rows.late > 0, family.log_sf(rows.entry, p), 0.0)
+    span = passed - family.log_sf(rows.until, p)
+    log_cdf = jnp.minimum(u.log_cdf - log1mexp(span), 0.0)
+    log_sf = u.log_sf + log1mexp(jnp.maximum(span + u.log_sf, 0.0)) - log1mexp(span)
+    found = either(time < rows.until, Residual(log_cdf, jnp.minimum(log_sf, 0.0)), ONE)
+    if family.discrete or rows.failed is None:
+        return found
+    # Only rounding puts a failure at its until, where Anderson-Darling would be infinite.
+    last = 0.5 / jnp.sum(rows.count)
+    return either((rows.failed > 0) & (time >= rows.until), Residual(jnp.log1p(-last), jnp.log(last)), found)

@@ -39,6 +39,10 @@ class Rows(NamedTuple):
     stratum: Array | None = None
     # For spacings under resampling weights: the share of a row's units that repeat its value.
     repeats: Array | None = None
+    # Where `truncated` is 1, the row was seen only because it failed by `until`, which is finite and inside
+    # the support everywhere. Such a row is never `survived`: last seen running, it is `between`.
+    truncated: Array | None = None
+    until: Array | None = None
 
 
 def padded_size(size: int) -> int:

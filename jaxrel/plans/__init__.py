@@ -10,6 +10,7 @@ from jaxrel.plans.schedules import Schedule as Schedule
 from jaxrel.plans.schedules import levels_of as levels_of
 from jaxrel.plans.schedules import schedule as schedule
 from jaxrel.plans.schedules import simulate as simulate
+from jaxrel.plans.truncated import Truncated
 
 __all__ = [
     "Complete",
@@ -21,6 +22,7 @@ __all__ = [
     "Progressive",
     "RankedSet",
     "Ranks",
+    "Truncated",
     "TypeI",
     "TypeII",
     "plan_from_dict",

@@ -16,7 +16,8 @@ from jaxrel.plans.plan import Plan
 class Field(Plan):
     """Unit i is seen only if it outlives `entry[i]` (-inf: always) and is followed until `stop[i]` (or inf).
 
-    The keywords, with an entry per unit but for `inspections`, serve `Field.estimate`:
+    With `until`, it is seen only if it fails by `until[i]` (inf: always), even if that is after its stop.
+    The other keywords, with an entry per unit but for `inspections`, serve `Field.estimate`:
 
     - `beyond`: the unit's stop is known only to be at least `stop`, and is drawn afresh in each sample.
     - `start`: the first look at the unit (-inf: none). An earlier failure is left-censored there.
@@ -25,7 +26,7 @@ class Field(Plan):
     """
 
     kind = "field"
-    _traced = ("stop", "entry", "start", "inspections")
+    _traced = ("stop", "entry", "start", "inspections", "until")
 
     stop: Array
     entry: Array | None = None
@@ -35,12 +36,15 @@ class Field(Plan):
     before: Array | None = None
     inspections: Array | None = None
     inspected: Array | None = None
+    until: Array | None = None
 
     def __post_init__(self) -> None:
         self._set(stop=checks.numbers("stop", self.stop, open_end=np.inf))
         for name in ("entry", "start"):
             if (values := getattr(self, name)) is not None:
                 self._set(**{name: self._per_unit(name, checks.numbers(name, values, open_end=-np.inf))})
+        if self.until is not None:
+            self._set(until=self._per_unit("until", checks.numbers("until", self.until, open_end=np.inf)))
         if self.inspections is not None:
             self._set(inspections=checks.increasing("The inspection times", self.inspections))
         for name, needs in (("beyond", "stop"), ("before", "start"), ("inspected", "inspections")):
@@ -54,12 +58,18 @@ class Field(Plan):
             self._check_order()
 
     @classmethod
-    def estimate(cls, lower: Array, upper: Array, count: Array = None, entry: Array = None) -> Self:
+    def estimate(cls, lower: Array, upper: Array, count: Array = None, entry: Array = None, until: Array = None) -> Self:
         """The censoring pattern that rows (lower, upper] suggest, with a unit for each one counted.
 
         Equal ends are an exact value and an infinite end is open.
         """
-        return cls(**estimate_pattern(lower, upper, count, entry))
+        pattern = estimate_pattern(lower, upper, count, entry)
+        if until is not None:
+            until = checks.numbers("until", until, open_end=np.inf)
+            if len(until) != len(lower):
+                raise DataError("lower and until must be of equal length.")
+            pattern["until"] = np.repeat(until, 1 if count is None else np.asarray(count, int))
+        return cls(**pattern)
 
     @property
     def units(self) -> int:
@@ -84,6 +94,8 @@ class Field(Plan):
             rules.append(f"{which} are seen only at {len(self.inspections)} common inspection times")
         if self.entry is not None:
             rules.append("entry times stay as observed")
+        if self.until is not None:
+            rules.append("each unit fails by its own until")
         sentence = "; ".join(rules)
         return f"{sentence[0].upper()}{sentence[1:]}."
 
@@ -103,6 +115,8 @@ class Field(Plan):
         return values
 
     def _check_order(self) -> None:
+        if self.entry is not None and self.until is not None:
+            checks.refuse(self.entry >= self.until, self.entry, "A unit's entry must come before its until")
         for name, values in (("entry", self.entry), ("start", self.start)):
             if values is not None:
                 checks.refuse(values > self.stop, values, f"A unit's {name} cannot come after its stop")

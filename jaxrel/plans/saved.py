@@ -9,10 +9,11 @@ from jaxrel.plans.field import Field
 from jaxrel.plans.kinds import Complete, Hybrid, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
 from jaxrel.plans.levels import Levels
 from jaxrel.plans.plan import Plan
+from jaxrel.plans.truncated import Truncated
 
 _KINDS: dict[str, type[Plan]] = {
     plan.kind: plan
-    for plan in (Complete, TypeI, TypeII, Hybrid, Progressive, Inspections, RankedSet, Ranks, Levels, Field)
+    for plan in (Complete, TypeI, TypeII, Hybrid, Progressive, Inspections, RankedSet, Ranks, Levels, Field, Truncated)
 }
 
 

@@ -18,9 +18,11 @@ from jaxrel.plans.blocks.sequence import Sequence
 from jaxrel.plans.blocks.stopped import StoppedRace, StoppedSequence
 from jaxrel.plans.blocks.units import Units
 from jaxrel.plans.blocks.watched import Watched
+from jaxrel.plans.blocks.windows import Windows
 from jaxrel.plans.kinds import Complete, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII, stop_rule
 from jaxrel.plans.levels import Levels
 from jaxrel.plans.plan import Plan
+from jaxrel.plans.truncated import Truncated
 
 
 @pytree
@@ -108,6 +110,8 @@ def _block_for(plan: Plan, family: Family, per_unit: bool) -> type[Block]:
         return Race if per_unit or family.discrete else Sequence
     if isinstance(plan, RankedSet | Ranks):
         return Ranked
+    if isinstance(plan, Truncated):
+        return Windows
     return Cells if isinstance(plan, Inspections) and not per_unit else Watched
 
 
@@ -120,6 +124,8 @@ def _joined(name: str, parts: list[Rows], family: Family) -> Array | None:
             return own
         if name == "upper":
             return just_above(part.time, family)
+        if name in ("entry", "until"):
+            return part.time
         return jnp.full(part.time.shape, 1.0 if name in ("rank", "set_size") else 0.0)
 
     return jnp.concatenate([column(part) for part in parts])

@@ -162,8 +162,8 @@ def _check_until(sample: Columns, until: np.ndarray, object_to: Objection) -> No
     problem = "upper ({}) is after until ({}), by when the unit had failed. Bring upper down to the until."
     object_to((upper > until) & (upper < np.inf), problem, upper, until)
     if sample.removed is not None:
-        problem = f"units were removed at {{}}, which is not before until ({{}}). {reason}"
-        object_to((sample.removed > 0) & (lower >= until), problem, lower, until)
+        problem = "a right-truncated row takes no removals. Give the removed units as running rows."
+        object_to((sample.removed > 0) & (until < np.inf), problem)
 
 
 def _check_ranks(sample: Columns, object_to: Objection) -> None:

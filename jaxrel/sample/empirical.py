@@ -1,4 +1,4 @@
-"""The distribution that a sample shows by itself: Kaplan-Meier's estimate, or Turnbull's."""
+"""The distribution that a sample shows by itself: Kaplan-Meier's estimate, or its kin."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.sample.sample import Sample
+from jaxrel.sample.truncated_estimate import innermost, windowed
 
 # Turnbull's iteration stops when no survival probability moves by more than this, or after so many steps.
 _SETTLED = 1e-10
@@ -18,7 +19,8 @@ _NO_MASS = 1e-4
 class Empirical:
     """Failures fall in each (lower, upper], or at it if the ends are equal, and leave `survival`.
 
-    Where all units entered late, it is the survival of those that reached the age `given`.
+    Where all units entered late, it is the survival of those that reached the age `given`. Where all
+    are right-truncated, it is that of the units that fail by `until`.
     """
 
     method: str
@@ -28,6 +30,7 @@ class Empirical:
     given: float
     # The last age at which anything was seen.
     end: float
+    until: float = np.inf
 
 
 def empirical(sample: Sample, after: float = -np.inf) -> Empirical:
@@ -37,12 +40,16 @@ def empirical(sample: Sample, after: float = -np.inf) -> Empirical:
     )
     entry = np.maximum(after, np.full(len(sample), -np.inf) if sample.entry is None else sample.entry)
     lower, upper = np.maximum(sample.lower, entry), sample.upper
+    until = np.full(len(sample), np.inf) if sample.until is None else sample.until
     if sample.removed is not None:
-        lower, entry = np.tile(lower, 2), np.tile(entry, 2)
+        lower, entry, until = np.tile(lower, 2), np.tile(entry, 2), np.tile(until, 2)
         upper, count = np.append(upper, upper + np.inf), np.append(count, count * sample.removed)
-    lower, upper, entry, count = (column[count > 0] for column in (lower, upper, entry, count))
+    lower, upper, entry, until, count = (each[count > 0] for each in (lower, upper, entry, until, count))
+    if (until < np.inf).any():
+        return _truncated(lower, upper, entry, until, count)
     ended, exact = upper < np.inf, lower == upper
-    starts, ends = _innermost(lower, upper, entry)
+    starts, ends = innermost(lower, upper, entry, until)
+    starts, ends = starts[ends < np.inf], ends[ends < np.inf]
     # Each row's failure lies in the cells from `first` up to `beyond`.
     first: Any = np.where(exact, np.searchsorted(ends, lower, "left"), np.searchsorted(ends, lower, "right"))
     beyond, size = np.asarray(np.searchsorted(ends, upper, "right")), len(ends)
@@ -68,13 +75,15 @@ def empirical(sample: Sample, after: float = -np.inf) -> Empirical:
     return Empirical(method, starts[kept], ends[kept], survival[1:][kept], entry.min(), seen.max())
 
 
-def _innermost(lower: np.ndarray, upper: np.ndarray, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The only cells that can hold mass: a row's lower end, followed at once by an upper end or an entry."""
-    closing = np.concatenate([upper[upper < np.inf], entry[entry > -np.inf]])
-    ends = np.concatenate([lower, closing])
-    # At one age, an exact value opens first, then come the closing ends, then the open lower ends.
-    turn = np.concatenate([np.where(lower == upper, 0, 2), np.ones(len(closing), int)])
-    order = np.lexsort([turn, ends])
-    ends, closes = ends[order], turn[order] == 1
-    cell = ~closes[:-1] & closes[1:]
-    return ends[:-1][cell], ends[1:][cell]
+def _truncated(
+    lower: np.ndarray, upper: np.ndarray, entry: np.ndarray, until: np.ndarray, count: np.ndarray
+) -> Empirical:
+    found = windowed(lower, upper, entry, until, count)
+    method = "Efron-Petrosian" if (entry >= upper.min()).any() else "Lynden-Bell"
+    method = method if (lower == upper).all() else "Turnbull"
+    if found.units < count.sum():
+        method += f" ({found.units:,.0f} of {count.sum():,.0f} units)"
+    survival = np.append(np.cumsum(found.mass[::-1])[-2::-1], 0.0)
+    kept = (found.mass * found.units > _NO_MASS) & (found.upper < np.inf)
+    end = min(np.where(upper < np.inf, upper, lower).max(), found.until)
+    return Empirical(method, found.lower[kept], found.upper[kept], survival[kept], found.given, end, found.until)

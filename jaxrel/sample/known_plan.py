@@ -11,15 +11,23 @@ from jaxrel.model.formula import Formula
 from jaxrel.sample.sample import Sample
 from jaxrel.sample.stopped import against_the_stop
 
+# A plan lists each unit's window, and a table of counts may stand for more units than that is worth.
+_MOST_WINDOWS = 10**6
+
 
 def known_plan(
     sample: Sample, family: Family, formula: Formula | None, stated: plans.Plan | None
 ) -> plans.Plan | None:
-    """Complete, progressive, grouped and ranked-set samples show their plan, unless a unit entered late."""
+    """Complete, progressive, grouped and ranked-set samples show their plan, unless a unit entered late.
+
+    So do right-truncated samples in which every failure time is exact.
+    """
     plan = sample.plan if stated is None else stated
     if plan is not None:
         _check(plan, sample, family)
         return plan
+    if _is_truncated(sample):
+        return _windows(sample, family)
     if sample.entry is not None and (sample.entry > (0 if family.support == "positive" else -np.inf)).any():
         return None
     count = sample.count.astype(int)
@@ -36,6 +44,27 @@ def known_plan(
         )
     times = inspection_times(sample, family)
     return None if times is None else plans.Inspections(sample.units, times)
+
+
+def _is_truncated(sample: Sample) -> bool:
+    return sample.until is not None and bool((sample.until[sample.count > 0] < np.inf).any())
+
+
+def _windows(sample: Sample, family: Family) -> plans.Truncated | None:
+    """The units are in the order of the rows, which is how a formula's conditions are matched to them."""
+    assert sample.until is not None
+    simple = sample.rank is None and not sample.censored and (sample.lower == sample.upper)[sample.count > 0].all()
+    if not simple or sample.units > _MOST_WINDOWS:
+        return None
+
+    def per_unit(column: np.ndarray) -> np.ndarray:
+        column = np.repeat(column, sample.count.astype(int))
+        return column[:1] if (column == column[0]).all() else column
+
+    entry = sample.entry
+    if entry is not None and family.support == "positive":
+        entry = np.where(entry > 0, entry, -np.inf) if (entry > 0).any() else None
+    return plans.Truncated(sample.units, per_unit(sample.until), None if entry is None else per_unit(entry))
 
 
 def inspection_times(sample: Sample, family: Family) -> np.ndarray | None:
@@ -71,6 +100,8 @@ class Replay:
 
     def schedule(self) -> plans.Schedule:
         plan, formula, sample = self.plan, self.formula, self.sample
+        if isinstance(plan, plans.Truncated):
+            return self._in_windows(plan)
         if formula is None:
             return plans.schedule(plan, self.family)
         if isinstance(plan, plans.Levels):
@@ -84,6 +115,16 @@ class Replay:
             design = design[np.lexsort(design.T)]
         return plans.schedule(plan, self.family, design, per_unit=True)
 
+    def _in_windows(self, plan: plans.Truncated) -> plans.Schedule:
+        """Each unit keeps its window and its conditions, and the order of the rows does not matter."""
+        sample, formula = self.sample, self.formula
+        entry, until = ((_is_truncated(sample) and _windows(sample, self.family)) or plan).windows()
+        design = None if formula is None else formula.matrix(sample.covariates, len(sample))
+        design = None if design is None else np.repeat(design, sample.count.astype(int), axis=0)
+        order = np.lexsort([entry, until, *(() if design is None else design.T)])
+        plan = plans.Truncated(plan.n, until[order], None if plan.entry is None else entry[order])
+        return plans.schedule(plan, self.family, None if design is None else design[order], per_unit=True)
+
 
 def estimated_plan(sample: Sample, family: Family, formula: Formula | None) -> Replay:
     """A replay of the censoring pattern that the data suggest."""
@@ -93,7 +134,7 @@ def estimated_plan(sample: Sample, family: Family, formula: Formula | None) -> R
         upper = np.append(sample.upper, np.full(len(again), np.inf))
         count = np.append(sample.count, (sample.count * sample.removed)[again])
         sample = Sample.intervals(
-            both.lower, upper, count=count, entry=both.entry, covariates=both.covariates
+            both.lower, upper, count=count, entry=both.entry, until=both.until, covariates=both.covariates
         )
     sample = sample.take(np.lexsort([sample.upper, sample.lower]))
     from_zero = (sample.lower <= 0) & (sample.upper > 0) & (family.support == "positive")
@@ -102,7 +143,8 @@ def estimated_plan(sample: Sample, family: Family, formula: Formula | None) -> R
     entry = sample.entry
     if entry is not None and family.support == "positive":
         entry = np.where(entry > 0, entry, -np.inf)
-    return Replay(sample, family, formula, plans.Field.estimate(lower, sample.upper, sample.count, entry))
+    plan = plans.Field.estimate(lower, sample.upper, sample.count, entry, sample.until)
+    return Replay(sample, family, formula, plan)
 
 
 def withdrawals_at_failures(sample: Sample, family: Family, formula: Formula | None) -> plans.Plan | None:
@@ -110,7 +152,7 @@ def withdrawals_at_failures(sample: Sample, family: Family, formula: Formula | N
     late = (
         sample.entry is not None and (sample.entry > (0 if family.support == "positive" else -np.inf)).any()
     )
-    if late or family.discrete or sample.rank is not None:
+    if late or _is_truncated(sample) or family.discrete or sample.rank is not None:
         return None
     sample = sample.take(sample.count > 0)
     if not ((sample.lower == sample.upper) | (sample.upper == np.inf)).all():
@@ -193,10 +235,25 @@ def _check(plan: plans.Plan, sample: Sample, family: Family) -> None:
         raise DataError(f"The plan {plan!r} could not have given this sample: {problem}.")
 
 
+def _other_windows(plan: plans.Truncated, sample: Sample, family: Family) -> str:
+    if sample.censored or (sample.lower != sample.upper).any():
+        return "some failure times are not exact"
+    if not _is_truncated(sample) or (shown := _windows(sample, family)) is None:
+        return ""
+    edge = {"positive": 0.0, "counts": -1.0, "real": -np.inf}[family.support]
+    stated, found = (np.maximum(each.windows(), edge) for each in (plan, shown))
+    same = np.allclose(stated[:, np.lexsort(stated)], found[:, np.lexsort(found)], 1e-9, 0)
+    return "" if same else "the units' entries and untils differ"
+
+
 def _mismatch(plan: plans.Plan, sample: Sample, family: Family) -> str:
     exact, running = sample.lower == sample.upper, sample.upper == np.inf
+    if _is_truncated(sample) != bool(np.isfinite(np.asarray(getattr(plan, "until", None), float)).any()):
+        return "it is right-truncated" if _is_truncated(sample) else "it has no until"
     if isinstance(plan, plans.Field):
         return ""
+    if isinstance(plan, plans.Truncated):
+        return _other_windows(plan, sample, family)
     if sample.entry is not None and (sample.entry > 0).any():
         return "some units entered late"
     if isinstance(plan, plans.RankedSet | plans.Ranks):

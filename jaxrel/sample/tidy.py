@@ -22,27 +22,35 @@ def rows_of(sample: Sample, family: Family, design: Array = None, stratum: Array
     xp: Any = namespace(*jax.tree.leaves(sample.with_plan(None)), design)
     edge = {"positive": 0.0, "counts": -1.0, "real": -np.inf}[family.support]
     lower = sample.lower if sample.entry is None else xp.maximum(sample.lower, sample.entry)
-    exact, running, closed = sample.lower == sample.upper, sample.upper == np.inf, lower > edge
+    # A unit that is seen only if it fails by `until` has failed by then.
+    upper = sample.upper if sample.until is None else xp.minimum(sample.upper, sample.until)
+    exact, running, closed = sample.lower == sample.upper, upper == np.inf, lower > edge
     kinds = {"failed": exact, "survived": running & closed, "left": ~exact & ~running & ~closed}
     kinds["between"] = ~exact & ~running & closed
     # A unit still running at the very start says nothing.
-    count = xp.where(running & ~closed, 0.0, sample.count)
-    time = xp.where(exact | closed, lower, sample.upper)
+    count = xp.where((sample.upper == np.inf) & ~closed, 0.0, sample.count)
+    time = xp.where(exact | closed, lower, upper)
     time = xp.where(count > 0, time, time[xp.argmax(count > 0)])
     weights = {name: (rows & (count > 0)).astype(float) for name, rows in kinds.items()}
     if sample.removed is not None:
         weights["survived"] = weights["survived"] + sample.removed * weights["failed"]
     # An interval from 0 is left-censored, and left censoring after a late entry is an interval.
     possible = sample.kinds | ({"left", "between"} if sample.kinds & {"left", "between"} else set())
+    if sample.until is not None and "survived" in possible:
+        possible |= {"between"}
     rows = Rows(time, count, design=design, stratum=stratum, rank=sample.rank, set_size=sample.set_size)
     rows = rows._replace(**{name: weights[name] for name in possible if xp is not np or weights[name].any()})
     if rows.between is not None:
         beyond = time + (1.0 if family.discrete else xp.where(time == 0, 1.0, xp.abs(time)))
-        rows = rows._replace(upper=xp.where(rows.between > 0, sample.upper, beyond))
+        rows = rows._replace(upper=xp.where(rows.between > 0, upper, beyond))
     if sample.entry is not None:
         late = (sample.entry > edge) & (count > 0)
         if xp is not np or late.any():
             rows = rows._replace(late=late.astype(float), entry=xp.where(late, sample.entry, time))
+    if sample.until is not None:
+        truncated = (sample.until < np.inf) & (count > 0)
+        if xp is not np or truncated.any():
+            rows = rows._replace(truncated=truncated.astype(float), until=xp.where(truncated, sample.until, time))
     return rows
 
 
@@ -81,6 +89,8 @@ def _merged(rows: Rows) -> tuple[Rows, np.ndarray]:
         rows.upper,
         rows.late,
         rows.entry,
+        rows.truncated,
+        rows.until,
         rows.rank,
         rows.set_size,
     )

@@ -231,6 +231,11 @@ def simulate(model: Model, plan: plans.Plan, seed: int = 0) -> Sample:
         columns["removed"] = failed * survived
     if rows.late is not None:
         columns["entry"] = np.where(rows.late > 0, rows.entry, -np.inf)
+    if rows.truncated is not None:
+        columns["until"] = np.where(rows.truncated > 0, rows.until, np.inf)
+        if getattr(plan, "inspections", None) is None:
+            # Only a stop leaves such a unit between two times, and then it was last seen running.
+            columns["upper"] = np.where((between > 0) & (upper == columns["until"]), np.inf, upper)
     covariates = {name: column[level[kept]] for name, column in plan.covariates.items()}
     covariates |= {name: labels(cells) for name, cells in covariates.items() if cells.dtype.kind in "OU"}
     return Sample.from_arrays(

@@ -21,6 +21,7 @@ from jaxrel.plans.blocks.block import (
     life_at,
     padded,
 )
+from jaxrel.plans.blocks.windows import Window, in_support, late_entries
 from jaxrel.plans.censoring import reverse_kaplan_meier
 from jaxrel.plans.field import Field
 from jaxrel.plans.kinds import Inspections
@@ -59,6 +60,8 @@ class Watched(Block):
     inspections: Array | None
     # None if all units are.
     inspected: Array | None
+    # None without right truncation.
+    window: Window | None
 
     @classmethod
     def build(cls, levels: list[Level], family: Family) -> Self:
@@ -67,7 +70,7 @@ class Watched(Block):
             checks.observable("An inspection time", plan.times, family)
             plan = Field(np.full(plan.units, np.inf), inspections=plan.times)
         checks.observable("A stop time", plan.stop, family)
-        late, entry = late_entries(plan, family)
+        late, entry = late_entries(plan.entry, family)
         start = None
         if plan.start is not None:
             checks.observable("A start time", plan.start, family)
@@ -80,19 +83,23 @@ class Watched(Block):
             entry=None if late is None else padded(entry),
             inspections=None if plan.inspections is None else padded(_looks(plan.inspections, family)),
             inspected=None if plan.inspected is None else padded(np.array(plan.inspected)),
+            window=None if plan.until is None else Window.of(plan.entry, plan.until, family).padded(),
         )
 
     def simulate(self, family: Family, p: Params, key: Array) -> Rows:
         life = self._lives(family, p, key)
         stop = self.stop.draw(streams.child(key, 0))
         rows = Rows(jnp.minimum(life, stop), self.frame.present, late=self.late, entry=self.entry)
-        if self.mirrored_start is None and self.inspections is None:
+        if self.mirrored_start is None and self.inspections is None and self.window is None:
             failed = (life <= stop).astype(float)
             return rows._replace(failed=failed, survived=1 - failed)
 
         lower, upper = self._bracket(life, stop, streams.child(key, 1))
         if self.late is not None and self.entry is not None:
             lower = jnp.where(self.late > 0, jnp.maximum(lower, self.entry), lower)
+        if self.window is not None:
+            upper = jnp.where(self.window.truncated > 0, jnp.minimum(upper, self.window.until), upper)
+            rows = rows._replace(truncated=self.window.truncated, until=self.window.until)
         failed, survived, left = lower == upper, upper == jnp.inf, lower == -jnp.inf
         between = ~(failed | survived | left)
         rows = rows._replace(
@@ -100,12 +107,14 @@ class Watched(Block):
         )
         if self.inspections is None or self.inspected is not None:
             rows = rows._replace(failed=failed.astype(float))
-        if self.inspections is None and self.late is None:
+        if self.inspections is None and self.late is None and self.window is None:
             return rows
         upper = jnp.where(between, upper, just_above(rows.time, family))
         return rows._replace(between=between.astype(float), upper=upper)
 
     def _lives(self, family: Family, p: Params, key: Array) -> Array:
+        if self.window is not None:
+            return self.window.lives(family, p, key)
         hazard = exponentials(key, len(self.frame.present))
         if self.late is None or self.entry is None:
             return life_at(hazard, family, p)
@@ -131,28 +140,10 @@ class Watched(Block):
         return jnp.where(life > stop, stop, lower), jnp.where(life > stop, jnp.inf, upper)
 
 
-def late_entries(plan: Field, family: Family) -> tuple[Array, Array]:
-    """Which units enter late, and entry times that are inside the support even for those that do not."""
-    if plan.entry is None:
-        return None, None
-    xp = array_module(plan.entry)
-    late = _in_support(plan.entry, family)
-    if xp is np and not late.any():
-        return None, None
-    earliest = xp.where(late.any(), xp.where(late, plan.entry, np.inf).min(), 1.0)
-    entry = xp.where(late, plan.entry, earliest)
-    checks.observable("An entry time", entry, family)
-    return late, entry
-
-
-def _in_support(time: Array, family: Family) -> Array:
-    return time >= 0 if family.discrete else time > (0 if family.support == "positive" else -np.inf)
-
-
 def _looks(times: Array, family: Family) -> Array:
     """A look before any life can have ended tells nothing, and is left out."""
-    if not checks.is_traced(times) and _in_support(times, family).any():
-        times = times[_in_support(times, family)]
+    if not checks.is_traced(times) and in_support(times, family).any():
+        times = times[in_support(times, family)]
     checks.observable("An inspection time", times, family)
     return times
 

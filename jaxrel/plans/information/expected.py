@@ -12,14 +12,16 @@ from jaxrel.families.family import Family, Params
 from jaxrel.numerics.pytree import Array
 from jaxrel.plans import checks
 from jaxrel.plans.blocks.block import Level, array_module, padded
-from jaxrel.plans.blocks.watched import late_entries
+from jaxrel.plans.blocks.windows import Window, late_entries, window_of
 from jaxrel.plans.field import Field
 from jaxrel.plans.information import continuous, counts, misranked, stopped
 from jaxrel.plans.information.groups import Groups
 from jaxrel.plans.information.inspected import inspected
+from jaxrel.plans.information.truncated import truncated
 from jaxrel.plans.kinds import Complete, Hybrid, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
 from jaxrel.plans.plan import Plan
 from jaxrel.plans.schedules import group_levels
+from jaxrel.plans.truncated import Truncated
 
 # From rows of the design to the groups of units that have them.
 GroupsAt = Callable[[Array], Groups]
@@ -62,6 +64,9 @@ def expected_information(
             parts.append(_ranked(levels, groups_at, terms))
         elif isinstance(first, Inspections):
             parts.append(_inspected(levels, groups_at))
+        elif isinstance(first, Truncated):
+            groups = groups_at(np.concatenate([np.broadcast_to(each.index, each.plan.n) for each in levels]))
+            parts.append(truncated(groups, window_of(levels, family), None, terms))
     return sum(parts)
 
 
@@ -75,7 +80,10 @@ def _independent(levels: list[Level], groups_at: GroupsAt, terms: int) -> Array:
             )
         groups = groups_at(np.broadcast_to(levels[0].index, plan.units))
         units, stop = np.ones((plan.units, 1)), plan.stop[:, None]
-        late, entry = late_entries(plan, groups.family)
+        if plan.until is not None:
+            checks.observable("The stop time", stop, groups.family)
+            return truncated(groups, Window.of(plan.entry, plan.until, groups.family), stop, terms)
+        late, entry = late_entries(plan.entry, groups.family)
     else:
         groups, units = _groups_and_units(levels, groups_at)
         stops = [getattr(level.plan, "stop", np.inf) for level in levels]
