@@ -54,9 +54,9 @@ def _truncation(sample: Sample) -> str:
         return ""
     return (
         "That is common with right-truncated data, which do not show what share of all lives ended by "
-        "`until`: the failures on record may be the first few of far longer lives. If you know how many units "
-        "were in service, add the others as still running and leave `until` out. If not, hold a parameter "
-        "such as the scale with fixed=."
+        "`until`: the failures on record may be the first few of far longer lives. If you know how many "
+        "units were in service, add the others as still running and leave `until` out. If not, hold a "
+        "parameter such as the scale with fixed=."
     )
 
 

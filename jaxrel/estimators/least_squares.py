@@ -12,7 +12,9 @@ from jaxrel.numerics.pytree import Array
 
 def has_closed_form(criterion: Criterion, rows: Rows) -> bool:
     theta_map = criterion.theta_map
-    complete = all(kind is None for kind in (rows.survived, rows.left, rows.between, rows.late, rows.until, rows.rank))
+    complete = all(
+        kind is None for kind in (rows.survived, rows.left, rows.between, rows.late, rows.until, rows.rank)
+    )
     gaussian = theta_map.family in (resolve("normal"), resolve("lognormal"))
     small = theta_map.columns is None or (theta_map.moved == ("mu",) and 0 < theta_map.coefficients <= 3)
     return criterion.estimator in LIKELIHOODS and complete and gaussian and small and not theta_map.fixed

@@ -58,7 +58,9 @@ class Field(Plan):
             self._check_order()
 
     @classmethod
-    def estimate(cls, lower: Array, upper: Array, count: Array = None, entry: Array = None, until: Array = None) -> Self:
+    def estimate(
+        cls, lower: Array, upper: Array, count: Array = None, entry: Array = None, until: Array = None
+    ) -> Self:
         """The censoring pattern that rows (lower, upper] suggest, with a unit for each one counted.
 
         Equal ends are an exact value and an infinite end is open.

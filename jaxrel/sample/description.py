@@ -25,8 +25,8 @@ def tally(sample: Columns) -> dict[str, int]:
 
 
 def describe(sample: Columns) -> str:
-    contents = f"{totals(sample)}.{_modes(sample)}"
-    return f"{contents}\n{_origin(sample.reading, list(sample.covariates))}" if sample.reading else contents
+    origin = _origin(sample.reading, list(sample.covariates)) if sample.reading else ""
+    return f"{totals(sample)}.\n{' '.join(filter(None, [origin, _modes(sample)]))}".removesuffix("\n")
 
 
 def totals(sample: Columns) -> str:
@@ -59,7 +59,7 @@ def _modes(sample: Columns) -> str:
     listed = [f"{name[:40]!r} ({int(units[name]):,})" for name in sample.modes[:LISTED_COLUMNS]]
     listed += ["..."] * (len(sample.modes) > LISTED_COLUMNS)
     listed += [f"unknown ({int(units['']):,})"] if units.get("") else []
-    return f"\nFailure modes: {', '.join(listed)}."
+    return f"Failure modes: {', '.join(listed)}."
 
 
 def _origin(reading: Reading, others: list[str]) -> str:

@@ -86,4 +86,6 @@ def _truncated(
     survival = np.append(np.cumsum(found.mass[::-1])[-2::-1], 0.0)
     kept = (found.mass * found.units > _NO_MASS) & (found.upper < np.inf)
     end = min(np.where(upper < np.inf, upper, lower).max(), found.until)
-    return Empirical(method, found.lower[kept], found.upper[kept], survival[kept], found.given, end, found.until)
+    return Empirical(
+        method, found.lower[kept], found.upper[kept], survival[kept], found.given, end, found.until
+    )

@@ -53,7 +53,9 @@ def _is_truncated(sample: Sample) -> bool:
 def _windows(sample: Sample, family: Family) -> plans.Truncated | None:
     """The units are in the order of the rows, which is how a formula's conditions are matched to them."""
     assert sample.until is not None
-    simple = sample.rank is None and not sample.censored and (sample.lower == sample.upper)[sample.count > 0].all()
+    simple = (
+        sample.rank is None and not sample.censored and (sample.lower == sample.upper)[sample.count > 0].all()
+    )
     if not simple or sample.units > _MOST_WINDOWS:
         return None
 

@@ -50,7 +50,9 @@ def rows_of(sample: Sample, family: Family, design: Array = None, stratum: Array
     if sample.until is not None:
         truncated = (sample.until < np.inf) & (count > 0)
         if xp is not np or truncated.any():
-            rows = rows._replace(truncated=truncated.astype(float), until=xp.where(truncated, sample.until, time))
+            rows = rows._replace(
+                truncated=truncated.astype(float), until=xp.where(truncated, sample.until, time)
+            )
     return rows
 
 

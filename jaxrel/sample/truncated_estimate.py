@@ -1,7 +1,7 @@
 """The nonparametric estimate under right truncation: Lynden-Bell's, Efron and Petrosian's, or Turnbull's.
 
-A row failed in one run of cells, and could have been seen only in a wider run, its window. The estimate
-gives each cell the failures that fall in it, divided by the sum of 1 / P(window) over the windows that hold it.
+A row failed in one run of cells, and could have been seen only in a wider run, its window. A cell's mass
+is the failures that fall in it, over the sum of 1 / P(window) for the windows that hold it.
 """
 
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class _Runs(NamedTuple):
     beyond: np.ndarray
     opens: np.ndarray
     shuts: np.ndarray
-    count: np.ndarray
+    units: np.ndarray
 
 
 def windowed(
@@ -51,21 +51,27 @@ def windowed(
     while (stretch := _largest_stretch(runs, high - low)) != (0, high - low):
         begin, end = stretch
         kept = (runs.first >= begin) & (runs.beyond <= end)
-        runs = _Runs(*(np.clip(cell[kept], begin, end) - begin for cell in runs[:4]), runs.count[kept])
+        runs = _Runs._make(
+            [*(np.clip(cell[kept], begin, end) - begin for cell in runs[:4]), runs.units[kept]]
+        )
         low, high, entry, until = low + begin, low + end, entry[kept], until[kept]
     given = max(entry.min(), ends[low - 1] if low else -np.inf)
     last = min(until.max(), starts[high] if high < len(ends) else np.inf)
-    return Windowed(starts[low:high], ends[low:high], _masses(runs, high - low), given, last, runs.count.sum())
+    return Windowed(
+        starts[low:high], ends[low:high], _masses(runs, high - low), given, last, runs.units.sum()
+    )
 
 
 def innermost(
     lower: np.ndarray, upper: np.ndarray, entry: np.ndarray, until: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The only cells that can hold mass: a lower end or an until, followed at once by an upper end or entry."""
+    """The only cells that can hold mass: a lower end or until, followed at once by an upper end or entry."""
     closing, until = np.concatenate([upper, entry[entry > -np.inf]]), until[until < np.inf]
     ends = np.concatenate([lower, until, closing])
     # At one age, an exact value opens first, then come the closing ends, then the open lower ends.
-    turn = np.concatenate([np.where(lower == upper, 0, 2), np.full(len(until), 2), np.ones(len(closing), int)])
+    turn = np.concatenate(
+        [np.where(lower == upper, 0, 2), np.full(len(until), 2), np.ones(len(closing), int)]
+    )
     order = np.lexsort([turn, ends])
     ends, closes = ends[order], turn[order] == 1
     cell = ~closes[:-1] & closes[1:]
@@ -79,10 +85,10 @@ def _over(begin: np.ndarray, end: np.ndarray, values: np.ndarray, size: int) -> 
 
 def _largest_stretch(runs: _Runs, size: int) -> tuple[int, int]:
     """Two sides are linked if a unit on each could have been seen on the other."""
-    rising = _over(runs.first + 1, runs.shuts, runs.count, size) > 0
-    falling = _over(runs.opens + 1, runs.beyond, runs.count, size) > 0
+    rising = _over(runs.first + 1, runs.shuts, runs.units, size) > 0
+    falling = _over(runs.opens + 1, runs.beyond, runs.units, size) > 0
     stretch = np.cumsum(~(rising & falling))
-    cells = np.flatnonzero(stretch == np.bincount(stretch[runs.first], runs.count).argmax())
+    cells = np.flatnonzero(stretch == np.bincount(stretch[runs.first], runs.units).argmax())
     return int(cells[0]), int(cells[-1]) + 1
 
 

@@ -161,7 +161,9 @@ def test_expected_information_is_the_variance_of_the_score(x64):
         def window(d):
             return np.log(d.cdf(until) - d.cdf(entry))
 
-        seen = integrate.quad_vec(lambda t: square(lambda d: d.logpdf(t) - window(d)), entry, stop, 1e-9, 1e-7)
+        seen = integrate.quad_vec(
+            lambda t: square(lambda d: d.logpdf(t) - window(d)), entry, stop, 1e-9, 1e-7
+        )
         rest = square(lambda d: np.log(d.cdf(until) - d.cdf(stop)) - window(d)) if stop < until else 0
         return seen[0] + rest
 
@@ -193,7 +195,9 @@ def test_resamples_replay_each_window_whatever_the_order_of_the_rows():
 @pytest.mark.slow
 def test_a_regression_recovers_its_truth_from_truncated_levels():
     truth = jr.Model("weibull", formula="load", coef=[5, -0.5], shape=2)
-    plan = Levels({"load": [0, 1, 2]}, each=[Truncated(40, [150, 400]), Truncated(40, 120), jr.plans.Complete(40)])
+    plan = Levels(
+        {"load": [0, 1, 2]}, each=[Truncated(40, [150, 400]), Truncated(40, 120), jr.plans.Complete(40)]
+    )
     fit = jr.fit(jr.simulate(truth, plan), "weibull", formula="load")
     for name, value in {"Intercept": 5, "load": -0.5, "shape": 2}.items():
         assert abs(fit.params[name] - value) < 3.5 * fit.se[name]

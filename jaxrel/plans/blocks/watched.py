@@ -14,7 +14,6 @@ from jaxrel.plans.blocks.block import (
     Block,
     Frame,
     Level,
-    array_module,
     exponentials,
     frame_of,
     just_above,

@@ -1,0 +1,24 @@
+"""Weibull failures that are on record only because they came in time."""
+
+import numpy as np
+
+import jaxrel as jr
+
+RESAMPLES = 199
+WEIBULL = jr.Model("weibull", shape=2, scale=1000)
+QUANTITIES = {"B10": jr.quantile(0.1), "shape": "shape"}
+
+
+def truncated(n: int, first: float, last: float) -> dict:
+    """The untils are spread evenly, as after steady sales."""
+    return {
+        "truth": WEIBULL,
+        "plan": jr.plans.Truncated(n, np.linspace(first, last, n)),
+        "quantity": QUANTITIES,
+    }
+
+
+DESIGNS = {
+    "mild-16": truncated(16, 1000, 3000),
+    "heavy-32": truncated(32, 300, 1500),
+}
