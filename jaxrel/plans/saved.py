@@ -13,7 +13,19 @@ from jaxrel.plans.truncated import Truncated
 
 _KINDS: dict[str, type[Plan]] = {
     plan.kind: plan
-    for plan in (Complete, TypeI, TypeII, Hybrid, Progressive, Inspections, RankedSet, Ranks, Levels, Field, Truncated)
+    for plan in (
+        Complete,
+        TypeI,
+        TypeII,
+        Hybrid,
+        Progressive,
+        Inspections,
+        RankedSet,
+        Ranks,
+        Levels,
+        Field,
+        Truncated,
+    )
 }
 
 
