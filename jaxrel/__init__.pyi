@@ -9,6 +9,7 @@ from jaxrel.analysis.pair import StressStrength, stress_strength
 from jaxrel.analysis.results import Bootstrap, Interval
 from jaxrel.analysis.zero_failures import zero_failure_bound
 from jaxrel.errors import ConvergenceError, DataError, JaxrelError, JaxrelWarning, NoMaximumError
+from jaxrel.families.combining import by_mode, limited, mixture, series
 from jaxrel.families.custom import family
 from jaxrel.families.family import Family, positive, probability, real
 from jaxrel.quantities.life import (
@@ -36,4 +37,5 @@ __all__ = [
     "read", "real", "reliability", "replacement_age",
     "simulate", "stress_strength", "study", "study_file", "study_grid",
     "zero_failure_bound",
+    "by_mode", "limited", "mixture", "series",
 ]  # fmt: skip

@@ -209,7 +209,8 @@ def _prepared(
     family: str | Family, data: Any, formula: Given | None
 ) -> tuple[Family, Formula | None, Rows, int]:
     _require_x64()
-    family, sample = resolve(family), Sample(data) if isinstance(data, jax.Array) else as_sample(data)
+    sample = Sample(data) if isinstance(data, jax.Array) else as_sample(data)
+    family = resolve(family, sample.modes)
     if not is_traced(*jax.tree.leaves(sample.with_plan(None))):
         check_support(sample, family)
     bound = _bound(family, formula, sample.covariates, sample.reading.headers if sample.reading else ())

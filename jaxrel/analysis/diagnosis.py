@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from jaxrel.analysis.part_diagnosis import part_failure
 from jaxrel.analysis.threshold import threshold_failure
 from jaxrel.errors import ConvergenceError, JaxrelError, NoMaximumError
 from jaxrel.model.parameters import ThetaMap
@@ -34,6 +35,8 @@ def failure(
         return error
     what = "maximum" if estimator in ("ml", "reml") else "estimate"
     reason = _from_data(sample, theta_map) or _from_design(sample, theta_map, design)
+    if not reason and path is not None:
+        reason = part_failure(sample, theta_map, np.where(np.isnan(path[0]), path[1], path[0]), design)
     if not reason and status == Status.NOT_CONVERGED:
         return ConvergenceError(
             f"The {family.name} fit did not converge, by Newton's method or by Adam. The family may suit "

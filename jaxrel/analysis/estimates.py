@@ -24,6 +24,7 @@ from jaxrel.quantities.names import bind_all
 from jaxrel.quantities.ratios import check_ratio
 from jaxrel.quantities.target import Target
 from jaxrel.runtime.lanes import per_group, take
+from jaxrel.sample.modes import masked_share
 from jaxrel.sample.sample import Sample
 from jaxrel.sample.tidy import rows_of, tidy
 from jaxrel.truth.model import Model
@@ -65,6 +66,8 @@ class Estimates:
     ties: str
     plan: plans.Plan | None
     _fitted: FittedSample = field(compare=False)
+    # A caution that the data hardly tell the parts of a compound apart.
+    _part_doubt: str = ""
 
     @cached_property
     def _theta_map(self) -> ThetaMap:
@@ -161,7 +164,9 @@ class Estimates:
     @property
     def model(self) -> Model:
         """The fitted model, to simulate from or to use as a study's truth."""
-        return Model._of(self.family, self.formula, self.params)
+        sample = self.sample
+        masked = masked_share(sample.mode, sample.count * sample.event) if self.family.modes else 0.0
+        return Model._of(self.family, self.formula, self.params | ({"masked": masked} if masked else {}))
 
     @checks_options
     def to_scipy(self, at: Mapping[str, Any] | None = None) -> Any:
@@ -176,6 +181,8 @@ class Estimates:
                 "The plan's ranks are imperfect and the likelihood takes them as perfect, so the estimate is "
                 "biased and this interval may be too short; a fit without the ranks is not."
             )
+        if self._part_doubt:
+            return self._part_doubt
         if (failures := self.sample.failures) >= FEW_FAILURES * max(self._theta_map.size, 2):
             return ""
         advice = "" if self.estimator == "ml" else "maximum likelihood with "

@@ -14,12 +14,14 @@ from jaxrel.analysis.coverage import check_coverage
 from jaxrel.analysis.diagnosis import failure
 from jaxrel.analysis.estimates import Estimates
 from jaxrel.analysis.levels import level_without_failures
+from jaxrel.analysis.part_diagnosis import mode_failure, part_doubt
 from jaxrel.analysis.report import fit_report
 from jaxrel.analysis.results import Bootstrap, Interval
 from jaxrel.analysis.saving import save
-from jaxrel.errors import DataError
+from jaxrel.errors import DataError, warn
 from jaxrel.estimators.criterion import ORDERED
-from jaxrel.families import resolve
+from jaxrel.families import resolve, understood
+from jaxrel.families.compound.kinds import ByMode
 from jaxrel.families.family import Family
 from jaxrel.fitting.binding import bound_to, variables_in
 from jaxrel.fitting.first import FittedSample
@@ -49,7 +51,7 @@ from jaxrel.solvers.solution import Status
 @checks_options
 def fit(
     data: Any,
-    family: str | Family,
+    family: str | Family | ByMode,
     estimator: str = "ml",
     formula: Given | None = None,
     fixed: Mapping[str, float] | None = None,
@@ -66,8 +68,9 @@ def fit(
     >>> round(fit([1.0, 2.0, 3.0, 6.0], "exponential").params["rate"], 6)
     0.333333
     """
-    family, estimator = resolve(family), estimator_named(estimator)
+    family, estimator = understood(family), estimator_named(estimator)
     sample = as_sample(data, covariates=variables_in(formula))
+    family = resolve(family, sample.modes)
     check_support(sample, family)
     bound = bound_to(formula, sample, family)
     values = checked_values(family, bound, fixed)
@@ -78,6 +81,8 @@ def fit(
     if sample.failures == 0 and (not rows.count.any() or estimator != "ml" or not values):
         raise failure(sample, theta_map, estimator, Status.NO_OPTIMUM, None)
     criterion = criterion_for(theta_map, estimator, ties, rows, plan)
+    if too_few := mode_failure(sample, theta_map):
+        raise too_few
     tidied = tidy(per_group(rows, 1), pool=estimator in ORDERED)
     fitted = FittedSample.fit(per_group(criterion, 1), tidied, simulator_for(sample, family, bound, plan))
     theta, status, iterates, *_ = take(fitted.estimate, 0)
@@ -86,7 +91,9 @@ def fit(
             raise barren
         path = None if iterates is None else np.stack([theta, iterates[0]])
         raise failure(sample, take(fitted.criterion.theta_map, 0), estimator, status, path, design)
-    found = Fit(sample, family, estimator, bound, values, ties, plan, fitted)
+    found = Fit(sample, family, estimator, bound, values, ties, plan, fitted, part_doubt(sample, fitted))
+    if found._part_doubt:
+        warn(found._part_doubt)
     if someone_is_typing():
         prepare(_usual_questions, found, fitted.criterion.theta_map)
     return found

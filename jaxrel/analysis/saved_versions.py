@@ -38,7 +38,7 @@ def version_for(document: Mapping[str, Any]) -> int:
     first = (
         _within(document, _KEYS)
         and _within(family, _FAMILY_KEYS)
-        and (family["name"] in _FAMILIES.split() or not family["built_in"])
+        and (family["name"] in _FAMILIES.split() or not (family["built_in"] or "(" in family["name"]))
         and document["estimator"] in _ESTIMATORS.split()
         and (formula is None or _within(formula, _FORMULA_KEYS))
         and all(_is_first_plan(document[key]) for key in ("plan", "sample_plan"))

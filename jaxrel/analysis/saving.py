@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from jaxrel.analysis.estimates import Estimates
 from jaxrel.analysis.saved_versions import NEWEST, version_for
-from jaxrel.families import FAMILIES
 from jaxrel.families.family import Family
 from jaxrel.output import strict_json
 from jaxrel.output.atomic import write_for_user
@@ -44,7 +43,7 @@ def save(fit: Estimates, path: str | PathLike[str]) -> None:
 def outline(family: Family) -> dict[str, Any]:
     return {
         "name": family.name,
-        "built_in": FAMILIES.get(family.name) is family,
+        "built_in": family.lasting_name is not None,
         "params": list(family.params),
         "support": family.support,
     }

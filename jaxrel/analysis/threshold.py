@@ -9,7 +9,7 @@ from jaxrel.sample.sample import Sample
 
 def threshold_failure(sample: Sample, theta_map: ThetaMap) -> JaxrelError | None:
     """For a maximum likelihood fit that has failed."""
-    if not theta_map.family.has_pole or sample.failures == 0:
+    if not theta_map.family.has_pole or "threshold" not in theta_map.family.params or sample.failures == 0:
         return None
     fixed = {name: float(value) for name, value in theta_map.fixed.items()}
     row = int(np.argmin(np.where(sample.count > 0, sample.upper, np.inf)))

@@ -1,10 +1,12 @@
 """The log-likelihood of any mix of exact, censored, truncated and ranked rows."""
 
 import math
+from collections.abc import Callable
 
 import jax.numpy as jnp
 
 from jaxrel.estimators.criterion import Criterion, Terms
+from jaxrel.families.compound import series
 from jaxrel.families.family import Family, Params
 from jaxrel.model.rows import Rows
 from jaxrel.numerics.logspace import log1mexp
@@ -19,15 +21,15 @@ _NODES = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
 
 def log_likelihood(family: Family, p: Params, rows: Rows, largest_set: int = 1) -> Array:
     """Each row's log-likelihood, before its count."""
-    total = jnp.zeros(rows.time.shape)
+    total, by_mode = jnp.zeros(rows.time.shape), _by_mode(family, p, rows)
     if rows.failed is not None:
         total += _weighted(rows.failed, _log_exact(family, p, rows, largest_set))
     if rows.survived is not None:
         total += _weighted(rows.survived, family.log_sf(rows.time, p))
     if rows.left is not None:
-        total += _weighted(rows.left, family.log_cdf(rows.time, p))
+        total += _weighted(rows.left, by_mode(family.log_cdf(rows.time, p)))
     if rows.between is not None:
-        total += _weighted(rows.between, _log_between(family, p, rows.time, rows.upper))
+        total += _weighted(rows.between, by_mode(_log_between(family, p, rows.time, rows.upper)))
     if rows.truncated is not None:
         total -= _log_window(family, p, rows)
     elif rows.late is not None:
@@ -52,8 +54,20 @@ def _weighted(weight: Array, term: Array) -> Array:
     return jnp.where(weight > 0, weight * term, 0.0)
 
 
+def _by_mode(family: Family, p: Params, rows: Rows) -> Callable[[Array], Array]:
+    """Replaces the log chance of an interval with that of its mode, where the mode is known."""
+    if rows.mode is None or family.compound is None or (rows.left is None and rows.between is None):
+        return lambda any_mode: any_mode
+    lower, upper, _ = series.brackets(rows.time, rows.upper, rows.left, rows.between)
+    own, known = series.log_chance(family.compound, lower, upper, p, rows.mode), rows.mode > 0
+    return lambda any_mode: jnp.where(known, own, any_mode)
+
+
 def _log_exact(family: Family, p: Params, rows: Rows, largest_set: int) -> Array:
-    log_pdf = family.log_pdf(rows.time, p)
+    if rows.mode is None or family.compound is None:
+        log_pdf = family.log_pdf(rows.time, p)
+    else:
+        log_pdf = series.log_pdf(family.compound, rows.time, p, rows.mode)
     if rows.rank is None:
         return log_pdf
     curves = (log_pdf, family.log_cdf(rows.time, p), family.log_sf(rows.time, p))

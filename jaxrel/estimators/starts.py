@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import jax.numpy as jnp
 
+from jaxrel.estimators.part_starts import part_guesses
+from jaxrel.estimators.summary import summarise
 from jaxrel.families.family import Family, Params, Summary
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Rows
@@ -12,21 +14,22 @@ from jaxrel.numerics.driving import module_of
 from jaxrel.numerics.pytree import Array
 from jaxrel.runtime.stepwise import once
 
-# A spread is at least this share of the range: heavy ties must not leave any row far out in a tail.
-_LEAST_SPREAD = 1 / 6
-
 
 def starts(theta_map: ThetaMap, rows: Rows) -> tuple[ThetaMap, Array]:
     """The map centred and scaled for these rows, and several starts in it."""
     family = theta_map.family
     summary = summarise(family, rows)
     held = bool(theta_map.fixed) and family.scale in (*theta_map.free, *theta_map.moved)
-    if family.lasting_name and not held:
+    if family.compound:
+        guesses = part_guesses(family, rows, summary, theta_map.fixed)
+    elif family.lasting_name and not held:
         guesses = _guesses(family, False, summary, theta_map.fixed)
     else:
         guesses = once(_guesses, (family, held), summary, theta_map.fixed)
     if family.locations:
-        theta_map = replace(theta_map, shift=summary.mean, unit=summary.sd)
+        # A part with no location could not follow a shift of the data.
+        movable = family.compound is None or all(part.locations for part in family.compound.parts)
+        theta_map = replace(theta_map, shift=summary.mean * movable, unit=summary.sd)
     if theta_map.coefficients:
         theta_map = replace(
             theta_map, origin=theta_map.coef(theta_map.theta_near(guesses[0], rows.design, rows.count))
@@ -41,48 +44,6 @@ def _guesses(family: Family, stretch: bool, summary: Summary, fixed: Params) -> 
     if stretch:
         guesses.append(_stretched(family, guesses[0], summary.largest))
     return [{name: summary.xp.asarray(value, float) for name, value in guess.items()} for guess in guesses]
-
-
-def summarise(family: Family, rows: Rows) -> Summary:
-    xp = module_of(rows.count)
-    units = sum(kind for kind in (rows.failed, rows.survived, rows.left, rows.between) if kind is not None)
-    weight = rows.count * units
-    # An interval counts half at each end.
-    time = rows.time
-    if rows.between is not None and rows.upper is not None:
-        time = xp.concatenate([time, xp.where(rows.between > 0, rows.upper, time)])
-        weight = xp.tile(weight, 2)
-    mean, sd, smallest, largest = _moments(time, weight)
-    lifted = time + 0.5 if family.discrete else time
-    log_mean, log_sd, _, _ = _moments(xp.log(xp.where(lifted > 0, lifted, 1.0)), weight)
-    if family.discrete:
-        mean = xp.maximum(mean, 0.5 / xp.sum(weight))
-    sd = xp.where(sd > 0, sd, xp.where(mean == 0, 1.0, xp.abs(mean)))
-    log_sd, first_failure = xp.where(log_sd > 0, log_sd, 1.0), xp.minimum(_first_failure(rows), largest)
-    return Summary(mean, sd, log_mean, log_sd, smallest, largest, first_failure)
-
-
-def _first_failure(rows: Rows) -> Array:
-    xp = module_of(rows.count)
-    ends = [(rows.failed, rows.time), (rows.left, rows.time), (rows.between, rows.upper)]
-    times = [
-        xp.where(kind * rows.count > 0, end, xp.inf)
-        for kind, end in ends
-        if kind is not None and end is not None
-    ]
-    return xp.min(xp.asarray(times), initial=xp.inf)
-
-
-def _moments(values: Array, weight: Array) -> tuple[Array, Array, Array, Array]:
-    xp = module_of(values)
-    smallest = xp.min(xp.where(weight > 0, values, xp.inf))
-    largest = xp.max(xp.where(weight > 0, values, -xp.inf))
-    span = largest - smallest
-    share = weight / xp.sum(weight)
-    position = xp.where((weight > 0) & (span > 0), (values - smallest) / xp.where(span > 0, span, 1.0), 0.0)
-    centre = xp.sum(share * position)
-    spread = xp.maximum(xp.sqrt(xp.sum(share * (position - centre) ** 2)), _LEAST_SPREAD)
-    return smallest + span * centre, span * spread, smallest, largest
 
 
 def _stretched(family: Family, guess: Params, largest: Array) -> Params:

@@ -1,5 +1,6 @@
 """The record that describes a distribution."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple
@@ -67,6 +68,42 @@ class Summary(NamedTuple):
         return module_of(self.mean)
 
 
+@dataclass(frozen=True)
+class Compound:
+    """How a family is made of others. `kind` is "mixture", "series" or "limited"."""
+
+    kind: str
+    parts: tuple["Family", ...]
+    # A part's parameters end in its label: its number, or the failure mode that it is `named` after.
+    labels: tuple[str, ...]
+    named: bool
+    build: Callable[["Compound"], "Family"]
+
+    @property
+    def text(self) -> str:
+        """What `resolve` turns back into the family, if its parts are built in."""
+        plain = [x if x.isidentifier() else json.dumps(x, ensure_ascii=False) for x in self.labels]
+        parts = [f"{x}=" * self.named + part.name for x, part in zip(plain, self.parts, strict=True)]
+        return f"{self.kind}({', '.join(parts)})"
+
+    @property
+    def hidden(self) -> bool:
+        """Whether the data leave open which part a failure belongs to, so that a part can collapse on one."""
+        return len(self.parts) > 1 and not self.named
+
+    @property
+    def all_fail(self) -> bool:
+        """Whether every unit fails in the end."""
+        return self.kind != "limited" and any(part.all_fail for part in self.parts)
+
+    def name_of(self, k: int, parameter: str) -> str:
+        return parameter if self.kind == "limited" else f"{parameter}_{self.labels[k]}"
+
+    def params_of(self, k: int, p: Params) -> Params:
+        """The parameters of part k, under the part's own names."""
+        return {name: p[self.name_of(k, name)] for name in self.parts[k].params}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Family:
     """A distribution as pure, elementwise JAX functions of a value and a dict of parameters.
@@ -115,14 +152,26 @@ class Family:
     equivariant: bool = False
     # In place of `scale`: the parameters that each get their own coefficients under one formula.
     scales: tuple[str, ...] = ()
+    compound: Compound | None = None
 
     @property
     def discrete(self) -> bool:
         return self.support == "counts"
 
     @property
+    def all_fail(self) -> bool:
+        return self.compound is None or self.compound.all_fail
+
+    @property
+    def modes(self) -> tuple[str, ...]:
+        """The failure modes that the family tells apart: those of a named series."""
+        return self.compound.labels if self.compound and self.compound.named else ()
+
+    @property
     def lasting_name(self) -> str | None:
         """The name that means this family in every process; None for a user's own."""
+        if self.compound:
+            return self.name if all(part.lasting_name for part in self.compound.parts) else None
         return self.name if BUILT_IN.get(self.name) is self else None
 
     def quantile(self, share: Array, p: Params) -> Array:
@@ -157,6 +206,8 @@ class Family:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Compiled code is cached by the family's identity, so a process unpickles each family only once."""
+        if self.compound:
+            return self.compound.build, (self.compound,)
         if self.lasting_name:
             return _built_in, (self.name,)
         token = next((token for token, known in _PICKLED.items() if known is self), uuid4().hex)

@@ -7,6 +7,7 @@ import numpy as np
 from jaxrel.estimators.covariance import covariance
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.objective import Objective
+from jaxrel.fitting.hidden_parts import are_hidden, in_order
 from jaxrel.model.rows import Data
 from jaxrel.numerics.driving import module_of
 from jaxrel.numerics.pytree import Array
@@ -34,6 +35,8 @@ def estimate_from(
         solution = solver(evaluate, start)
         return xp.where(solution.status == Status.CONVERGED, solution.theta, np.nan)
 
+    if are_hidden(criterion.theta_map.family):
+        found = in_order(criterion.theta_map, found)
     status = found.status
     if criterion.theta_map.family.has_pole:
         # A search that stalls has met the pole, which is no estimate and gives no limit.

@@ -9,6 +9,7 @@ import numpy as np
 from jaxrel.estimators.criterion import LIKELIHOODS, Criterion
 from jaxrel.estimators.starts import starts
 from jaxrel.fitting.estimate import Estimate, estimate_from
+from jaxrel.fitting.hidden_parts import are_hidden, best_peak, in_order
 from jaxrel.fitting.parts import objective_of, small_size
 from jaxrel.fitting.passes import solve_far
 from jaxrel.model.parameters import ThetaMap
@@ -41,7 +42,9 @@ def minimise(criterion: Criterion, rows: Rows, solver: Solver) -> tuple[ThetaMap
     """The best solution from all starts, with the map that it is in and the first start."""
     theta_map, guesses = starts(criterion.theta_map, rows)
     xp, evaluate = module_of(guesses), objective_of(replace(criterion, theta_map=theta_map), rows)
-    if len(guesses) == 1:
+    if are_hidden(theta_map.family):
+        best = in_order(theta_map, best_peak(theta_map, rows, evaluate, guesses))
+    elif len(guesses) == 1:
         best = solver(evaluate, guesses[0])
     else:
         found = in_turn(lambda guess: solver(evaluate, guess), guesses)
@@ -118,7 +121,9 @@ class FittedSample:
         cls, criterion: Criterion, data: Data, found: FirstEstimate, simulator: Simulator | None
     ) -> "FittedSample":
         estimate = found.estimate
-        if not (estimate.status == Status.NO_OPTIMUM).any():
+        # Where a compound has no estimate, the end of the search shows why.
+        explains = criterion.theta_map.family.compound and (estimate.status != Status.CONVERGED).any()
+        if not (explains or (estimate.status == Status.NO_OPTIMUM).any()):
             estimate = estimate._replace(iterates=None)
         criterion = replace(criterion, theta_map=replace(criterion.theta_map, **found.frame))
         return cls(criterion, data, estimate, found.value, found.start, simulator)

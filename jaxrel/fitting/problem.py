@@ -10,6 +10,7 @@ from jaxrel import plans
 from jaxrel.errors import DataError, unknown
 from jaxrel.estimators.criterion import DISTANCES, ESTIMATORS, ORDERED, RANK_REGRESSIONS, WITH_TIES, Criterion
 from jaxrel.families import resolve
+from jaxrel.families.compound.mixture import weight_names
 from jaxrel.families.family import Family, real
 from jaxrel.families.paper import lack_of_paper
 from jaxrel.model.formula import Formula, check_identifies
@@ -54,6 +55,10 @@ def checked_values(
             kind = {"real": "a finite number", "positive": "a positive number"}.get(domains[name].name)
             raise DataError(f"{name} must be {kind or 'between 0 and 1'}, not {value!r}.")
         checked[name] = float(value)
+    if family.compound and family.compound.kind == "mixture":
+        weights = [name for name in weight_names(family.compound) if name in checked]
+        if sum(checked[name] for name in weights) >= 1:
+            raise DataError(f"{' + '.join(weights)} must be below 1, since the last part has the rest.")
     return checked
 
 
@@ -101,6 +106,8 @@ def _misfit(theta_map: ThetaMap, estimator: str, rows: Rows, plan: plans.Plan | 
     intervals = rows.left is not None or rows.between is not None
     if rows.truncated is not None and estimator != "ml":
         return "takes no right truncation (until)"
+    if estimator != "ml" and theta_map.family.modes:
+        return "cannot use failure modes"
     if estimator in RANK_REGRESSIONS and (lack := lack_of_paper(theta_map.family, theta_map.fixed)):
         return f"needs a probability paper on which the cdf is a straight line, and {lack}"
     if estimator == "mps" and theta_map.family.discrete:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from jaxrel.fitting.first import FittedSample
 from jaxrel.intervals.flatness import converged
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.ladder import climb, invert
@@ -49,12 +48,6 @@ def _exceptions(profile: Profile) -> dict[str, np.ndarray]:
     return {
         "with a fitted threshold": np.array(threshold),
         "for an estimate on the boundary": ~converged(inference),
-        "with one failure": np.any([_failures(fitted) < 2 for fitted in inference.fits], axis=0),
+        "with one failure": np.any([each.data.rows.failures.sum(1) < 2 for each in inference.fits], axis=0),
         "where the quantity is flat at the estimate": profile.rough,
     }
-
-
-def _failures(fitted: FittedSample) -> np.ndarray:
-    rows = fitted.data.rows
-    kinds = [kind for kind in (rows.failed, rows.left, rows.between) if kind is not None]
-    return (rows.count * sum(kinds)).sum(axis=1)

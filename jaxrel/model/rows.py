@@ -43,6 +43,13 @@ class Rows(NamedTuple):
     # the support everywhere. Such a row is never `survived`: last seen running, it is `between`.
     truncated: Array | None = None
     until: Array | None = None
+    # For a named series: the part that caused the row's failure, counted from 1; or 0 if that is not known.
+    mode: Array | None = None
+
+    @property
+    def failures(self) -> Array:
+        """How many units of each row are known to have failed."""
+        return self.count * sum(kind for kind in (self.failed, self.left, self.between) if kind is not None)
 
 
 def padded_size(size: int) -> int:

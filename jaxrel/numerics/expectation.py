@@ -29,7 +29,7 @@ _SUMMED = 1024
 _NEGLIGIBLE = 200.0
 
 
-def _mean_beyond(log_sf: Curve, time_at_hazard: Curve, p: Any, spent: Array) -> Array:
+def mean_beyond(log_sf: Curve, time_at_hazard: Curve, p: Any, spent: Array) -> Array:
     """The mean of T, given that its cumulative hazard exceeds `spent`. The parameters are scalars."""
     # The nodes stop short of where the time, or the formula for log S, overflows.
     held, held_spent = jax.lax.stop_gradient((p, spent))
@@ -58,7 +58,7 @@ def _elementwise(scalar_mean: Callable[[Any], Array], p: Any) -> Array:
 
 def continuous_mean(log_sf: Curve, time_at_hazard: Curve, p: Any) -> Array:
     """The mean of a continuous distribution, infinite where it does not exist."""
-    return _elementwise(lambda p: _mean_beyond(log_sf, time_at_hazard, p, jnp.zeros(())), p)
+    return _elementwise(lambda p: mean_beyond(log_sf, time_at_hazard, p, jnp.zeros(())), p)
 
 
 def count_mean(log_sf: Curve, time_at_hazard: Curve, p: Any) -> Array:
@@ -69,7 +69,7 @@ def count_mean(log_sf: Curve, time_at_hazard: Curve, p: Any) -> Array:
         matters = log_sf(counts, jax.lax.stop_gradient(p)) > -_NEGLIGIBLE
         logs = log_sf(jnp.where(matters, counts, 0.0), p)
         shares = jnp.where(matters, jnp.exp(logs), 0.0)
-        beyond = _mean_beyond(log_sf, time_at_hazard, p, jnp.where(matters[-1], -logs[-1], 1.0))
+        beyond = mean_beyond(log_sf, time_at_hazard, p, jnp.where(matters[-1], -logs[-1], 1.0))
         rest = shares[-1] * (jnp.where(matters[-1], beyond, 0.0) - counts[-1])
         return jnp.sum(shares[:_SUMMED]) + rest + (shares[_SUMMED] - shares[_SUMMED - 1]) / 24
 

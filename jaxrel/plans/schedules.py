@@ -21,6 +21,7 @@ from jaxrel.plans.blocks.watched import Watched
 from jaxrel.plans.blocks.windows import Windows
 from jaxrel.plans.kinds import Complete, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII, stop_rule
 from jaxrel.plans.levels import Levels
+from jaxrel.plans.outcomes import CellsByMode, completed
 from jaxrel.plans.plan import Plan
 from jaxrel.plans.truncated import Truncated
 
@@ -30,6 +31,8 @@ class Schedule:
     """Levels that are simulated alike share a block. Only shapes are static, so schedules can be stacked."""
 
     blocks: tuple[Block, ...]
+    # The chance that the mode of a failure goes unrecorded.
+    masked: Array | None = None
 
     @property
     def inspected(self) -> bool:
@@ -60,12 +63,11 @@ def schedule(plan: Plan, family: Family, design: Array | None = None, *, per_uni
 
 def simulate(schedule: Schedule, family: Family, params_at: ParamsAt, key: Array) -> Rows:
     """One sample. `params_at` maps rows of the design, or None, to the family's parameters."""
-    parts = [
-        block.simulate(family, params_at(block.frame.design), streams.child(key, index))._replace(
-            design=block.frame.design, stratum=block.frame.stratum
-        )
-        for index, block in enumerate(schedule.blocks)
-    ]
+    parts = []
+    for index, block in enumerate(schedule.blocks):
+        p, own = params_at(block.frame.design), streams.child(key, index)
+        rows = completed(block.simulate(family, p, own), family, p, schedule.masked, own)
+        parts.append(rows._replace(design=block.frame.design, stratum=block.frame.stratum))
     return parts[0] if len(parts) == 1 else Rows(*(_joined(name, parts, family) for name in Rows._fields))
 
 
@@ -112,7 +114,9 @@ def _block_for(plan: Plan, family: Family, per_unit: bool) -> type[Block]:
         return Ranked
     if isinstance(plan, Truncated):
         return Windows
-    return Cells if isinstance(plan, Inspections) and not per_unit else Watched
+    if isinstance(plan, Inspections) and not per_unit:
+        return CellsByMode if family.modes else Cells
+    return Watched
 
 
 def _joined(name: str, parts: list[Rows], family: Family) -> Array | None:

@@ -1,6 +1,6 @@
 """The plan behind a sample: stated and checked, or read off the data where they show it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from jaxrel import plans
 from jaxrel.errors import DataError
 from jaxrel.families.family import Family
 from jaxrel.model.formula import Formula
+from jaxrel.sample.modes import masked_share
 from jaxrel.sample.sample import Sample
 from jaxrel.sample.stopped import against_the_stop
 
@@ -101,6 +102,12 @@ class Replay:
     plan: plans.Plan
 
     def schedule(self) -> plans.Schedule:
+        if not self.family.modes:
+            return self._laid_out()
+        masked = masked_share(self.sample.mode, self.sample.count * self.sample.event)
+        return replace(self._laid_out(), masked=np.float64(masked))
+
+    def _laid_out(self) -> plans.Schedule:
         plan, formula, sample = self.plan, self.formula, self.sample
         if isinstance(plan, plans.Truncated):
             return self._in_windows(plan)
@@ -135,8 +142,9 @@ def estimated_plan(sample: Sample, family: Family, formula: Formula | None) -> R
         both = sample.take(np.concatenate([np.arange(len(sample)), again]))
         upper = np.append(sample.upper, np.full(len(again), np.inf))
         count = np.append(sample.count, (sample.count * sample.removed)[again])
+        mode = None if sample.mode is None else np.append(sample.mode, np.full(len(again), ""))
         sample = Sample.intervals(
-            both.lower, upper, count=count, entry=both.entry, until=both.until, covariates=both.covariates
+            both.lower, upper, count=count, mode=mode, entry=both.entry, until=both.until, covariates=both.covariates
         )
     sample = sample.take(np.lexsort([sample.upper, sample.lower]))
     from_zero = (sample.lower <= 0) & (sample.upper > 0) & (family.support == "positive")

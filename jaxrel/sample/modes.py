@@ -27,3 +27,19 @@ def mode_name(cell: Any) -> str:
         return str(int(cell))  # type: ignore[call-overload]
     name = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
     return "" if name.lower() in _NO_CAUSE else name
+
+
+def mode_codes(mode: np.ndarray, parts: tuple[str, ...]) -> np.ndarray:
+    """Each row's place among the parts of a series, counted from 1; or 0 where no cause is recorded."""
+    codes, names = pd.factorize(mode)
+    if strangers := sorted(set(names) - {"", *parts}):
+        raise DataError(
+            f"The sample has the mode {strangers[0]!r}, and the series has parts for {', '.join(parts)} "
+            "only. Add a part for it, or use by_mode, which gives each mode one."
+        )
+    return np.array([parts.index(name) + 1.0 if name else 0.0 for name in names])[codes]
+
+
+def masked_share(mode: np.ndarray | None, failures: np.ndarray) -> float:
+    """Of the failures in each row, the share whose cause is not recorded."""
+    return 0.0 if mode is None or not failures.any() else float(failures[mode == ""].sum() / failures.sum())

@@ -12,6 +12,7 @@ from jaxrel.families.family import Family
 from jaxrel.model.rows import Cells, Data, Rows, padded_size
 from jaxrel.numerics.pytree import Array
 from jaxrel.sample.arrays import namespace
+from jaxrel.sample.modes import mode_codes
 from jaxrel.sample.sample import Sample
 
 _KINDS = ("failed", "survived", "left", "between")
@@ -43,6 +44,8 @@ def rows_of(sample: Sample, family: Family, design: Array = None, stratum: Array
     if rows.between is not None:
         beyond = time + (1.0 if family.discrete else xp.where(time == 0, 1.0, xp.abs(time)))
         rows = rows._replace(upper=xp.where(rows.between > 0, upper, beyond))
+    if family.modes and sample.mode is not None:
+        rows = rows._replace(mode=xp.asarray(mode_codes(sample.mode, family.modes)))
     if sample.entry is not None:
         late = (sample.entry > edge) & (count > 0)
         if xp is not np or late.any():
@@ -72,7 +75,7 @@ def _split(rows: Rows) -> Rows:
     if rows.failed is None or rows.survived is None or not (rows.failed * rows.survived).any():
         return rows
     both = (rows.failed > 0) & (rows.survived > 0)
-    zeros = {name: np.zeros(both.shape) for name in _KINDS if getattr(rows, name) is not None}
+    zeros = {name: np.zeros(both.shape) for name in (*_KINDS, "mode") if getattr(rows, name) is not None}
     removed = rows._replace(
         count=rows.count * rows.survived * both, **(zeros | {"survived": np.ones(both.shape)})
     )
@@ -95,6 +98,7 @@ def _merged(rows: Rows) -> tuple[Rows, np.ndarray]:
         rows.until,
         rows.rank,
         rows.set_size,
+        rows.mode,
     )
     keys = [key for key in (rows.count == 0, rows.stratum, *design, rows.time, *others) if key is not None]
     keys = [key for key in keys if key is rows.time or (key != key[:, :1]).any()]

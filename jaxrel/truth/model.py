@@ -1,7 +1,8 @@
 """A model with known parameters, and samples simulated from it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,8 @@ class Model:
     formula: Given | None
     coef: tuple[float, ...] | Mapping[str, float] | None
     _own: dict[str, float]
+    # For a named series: the share of simulated failures whose mode goes unrecorded.
+    masked: float
 
     def __init__(
         self,
@@ -60,6 +63,10 @@ class Model:
         **params: float,
     ) -> None:
         family = resolve(family)
+        masked = params.pop("masked", 0.0) if family.modes else 0.0
+        if not isinstance(masked, Real) or not 0 <= masked < 1:
+            raise DataError(f"masked is a share, from 0 to below 1, not {masked!r}.")
+        vars(self)["masked"] = float(masked)
         if (formula is None) != (coef is None):
             raise DataError("A model's formula and its coef go together: give both or neither.")
         moved = [] if formula is None else moved_by(family, formula)
@@ -91,6 +98,10 @@ class Model:
         coef = list(self.coef.values()) if isinstance(self.coef, Mapping) else self.coef
         return ({} if coef is None else {"coef": np.array(coef)}) | self._own
 
+    @property
+    def _keywords(self) -> dict[str, float]:
+        return self._own | ({"masked": self.masked} if self.masked else {})
+
     def _bound(self, covariates: Mapping[str, Any] | None) -> tuple[ThetaMap, Formula | None]:
         """The map with everything fixed, and the formula with its columns known."""
         if self.formula is None or self.coef is None:
@@ -116,7 +127,7 @@ class Model:
         """The same model with its formula's categories taken from the plan's levels."""
         if not isinstance(plan, plans.Plan):
             raise DataError(f"Expected a plan, such as jaxrel.plans.Complete(20), not {plan!r:.60}.")
-        return Model(self.family, self._bound(plan.covariates)[1], self.coef, **self._own)
+        return Model(self.family, self._bound(plan.covariates)[1], self.coef, **self._keywords)
 
     def _schedule(self, plan: plans.Plan) -> plans.Schedule:
         formula = self._under(plan).formula
@@ -124,7 +135,13 @@ class Model:
         design = formula.matrix(plan.covariates, levels) if isinstance(formula, Formula) else None
         rows = plan.units if not isinstance(plan, plans.Inspections) else 0
         memory.require(BYTES_PER_UNIT * rows, f"A sample of {plan.units:,} units")
-        return plans.schedule(plan, self.family, design)
+        schedule = plans.schedule(plan, self.family, design)
+        if schedule.clockless and not self.family.all_fail:
+            raise DataError(
+                f"Some units of {self.family.name} never fail, so the test {plan!r:.60} might never end. "
+                "Give it a stop time, as plans.TypeI has."
+            )
+        return replace(schedule, masked=np.float64(self.masked)) if self.family.modes else schedule
 
     @checks_options
     def estimate(self, quantity: Any, at: Condition | None = None) -> Any:
@@ -148,7 +165,7 @@ class Model:
         if design is None:
             return self
         moved = predicted(family, theta_map.places, design, theta_map.origin)
-        return Model(family, None, None, **self._own, **{name: float(x) for name, x in moved.items()})
+        return Model(family, None, None, **self._keywords, **{name: float(x) for name, x in moved.items()})
 
     def _curve(self, at: Condition | None = None) -> Curve:
         theta_map, formula = self._bound(at)
@@ -161,7 +178,7 @@ class Model:
     def __repr__(self) -> str:
         formula = self.formula.written if isinstance(self.formula, Formula) else self.formula
         coef = list(self.coef) if isinstance(self.coef, tuple) else self.coef
-        given = ({} if formula is None else {"formula": formula, "coef": coef}) | self._own
+        given = ({} if formula is None else {"formula": formula, "coef": coef}) | self._keywords
         return f"Model({self.family.name!r}, {', '.join(f'{k}={v!r}' for k, v in given.items())})"
 
 
@@ -208,10 +225,10 @@ def simulate(model: Model, plan: plans.Plan, seed: int = 0) -> Sample:
         simulated_rows(theta_map, schedule, streams.root(whole("seed", seed, 0)), np.zeros(1, int)), 0
     )
     level = plans.levels_of(schedule)
-    grouped = isinstance(plan, plans.Inspections)
+    grouped = isinstance(plan, plans.Inspections) and not model.family.modes
     kept = (
         np.arange(len(plan.times) + 1)
-        if isinstance(plan, plans.Inspections)
+        if grouped and isinstance(plan, plans.Inspections)
         else np.flatnonzero(rows.count > 0)
     )
     kept = kept[np.argsort(level[kept], kind="stable")]
@@ -236,6 +253,9 @@ def simulate(model: Model, plan: plans.Plan, seed: int = 0) -> Sample:
         if getattr(plan, "inspections", None) is None:
             # Only a stop leaves such a unit between two times, and then it was last seen running.
             columns["upper"] = np.where((between > 0) & (upper == columns["until"]), np.inf, upper)
+    if rows.mode is not None:
+        cause = np.where(np.isfinite(columns["upper"]), rows.mode, 0).astype(int)
+        columns["mode"] = np.array(["", *model.family.modes], object)[cause]
     covariates = {name: column[level[kept]] for name, column in plan.covariates.items()}
     covariates |= {name: labels(cells) for name, cells in covariates.items() if cells.dtype.kind in "OU"}
     return Sample.from_arrays(

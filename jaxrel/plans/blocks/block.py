@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.families.compound import mixture
 from jaxrel.families.family import Family, Params
 from jaxrel.model.rows import Rows, padded_size
 from jaxrel.numerics import elementary, streams
@@ -102,6 +103,13 @@ def inside(time: Array, family: Family) -> Array:
 def life_at(hazard: Array, family: Family, p: Params) -> Array:
     """The life whose cumulative hazard is `hazard`."""
     return inside(family.time_at_hazard(hazard, p), family)
+
+
+def drawn_life(draw: Array, family: Family, p: Params) -> Array:
+    """A life from a unit exponential, where the draws' order means nothing. A mixture needs no search."""
+    if family.compound and family.compound.kind == "mixture":
+        return inside(mixture.apart(family.compound, draw, p), family)
+    return life_at(draw, family, p)
 
 
 def just_above(time: Array, family: Family) -> Array:

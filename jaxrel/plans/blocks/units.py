@@ -10,7 +10,7 @@ from jaxrel.model.rows import Rows
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans import checks
-from jaxrel.plans.blocks.block import Block, Frame, Level, column, exponentials, frame_of, inside, life_at
+from jaxrel.plans.blocks.block import Block, Frame, Level, column, drawn_life, exponentials, frame_of, inside
 from jaxrel.plans.kinds import TypeI
 
 
@@ -34,7 +34,7 @@ class Units(Block):
         if self.stop is None and family.ppf:
             life = inside(family.ppf(1 - streams.uniform(key, len(present)), p), family)
         else:
-            life = life_at(exponentials(key, len(present)), family, p)
+            life = drawn_life(exponentials(key, len(present)), family, p)
         if self.stop is None:
             return Rows(life, present, failed=jnp.ones(len(present)))
         failed = (life <= self.stop).astype(float)

@@ -14,6 +14,7 @@ from jaxrel.plans.blocks.block import (
     Block,
     Frame,
     Level,
+    drawn_life,
     exponentials,
     frame_of,
     just_above,
@@ -116,7 +117,7 @@ class Watched(Block):
             return self.window.lives(family, p, key)
         hazard = exponentials(key, len(self.frame.present))
         if self.late is None or self.entry is None:
-            return life_at(hazard, family, p)
+            return drawn_life(hazard, family, p)
         late = self.late > 0
         life = life_at(hazard - jnp.where(late, family.log_sf(self.entry, p), 0.0), family, p)
         # Deep in the tail, rounding could leave a life at its entry.

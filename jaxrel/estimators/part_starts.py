@@ -1,0 +1,133 @@
+"""Where to start the fit of a compound: each part is guessed from a window of the ordered failures."""
+
+from functools import cache
+from itertools import cycle, permutations
+
+import numpy as np
+
+from jaxrel.estimators.summary import summarise
+from jaxrel.families.compound.mixture import weight_names
+from jaxrel.families.compound.parts import joined_guesses
+from jaxrel.families.family import Compound, Family, Params, Summary
+from jaxrel.model.rows import Rows
+from jaxrel.numerics.driving import in_turn, module_of
+from jaxrel.numerics.pytree import Array
+from jaxrel.runtime.stepwise import once
+
+# Two parts take the failures before and after each of these shares.
+_CUTS = (0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96)
+# Or one takes them all, and the other a window of one of these widths.
+_WIDTHS = {"mixture": (0.3, 0.12), "series": ()}
+# With more parts, there are this many starts for each.
+_STARTS_PER_PART = 16
+_LEAST_WEIGHT = 0.01
+# The share of the survivors that a limited family is first guessed to lose.
+_STILL_TO_FAIL = (0.0, 0.1, 0.8)
+
+
+def part_guesses(family: Family, rows: Rows, summary: Summary, fixed: Params) -> list[Params]:
+    return [{**guess, **fixed} for guess in _free_guesses(family, rows, summary, fixed)]
+
+
+def _free_guesses(family: Family, rows: Rows, summary: Summary, fixed: Params) -> list[Params]:
+    compound = family.compound
+    assert compound is not None
+    xp, failed = module_of(rows.count), rows.failures
+    if compound.kind == "limited":
+        return _of_limited(family, rows, summary)
+    if compound.named:
+        own = [_summary(family, rows, failed * (rows.mode == k)) for k in range(1, len(compound.parts) + 1)]
+        return _joined(family, len(own) * [summary]) + _joined(family, own)
+
+    order = xp.argsort(rows.time)
+    before = (xp.cumsum(failed[order]) - failed[order])[xp.argsort(order)] / xp.sum(failed)
+    after = before + failed / xp.sum(failed)
+    running = 0.0 if rows.survived is None else rows.count * rows.survived
+
+    def guesses(windows: Array) -> list[Params]:
+        summaries, units = [], []
+        for low, high in windows:
+            inside = xp.maximum(xp.minimum(after, high) - xp.maximum(before, low), 0.0) * xp.sum(failed)
+            # Units that outlast the failures of a window which is open above belong to it too.
+            count = inside + running * ((high >= 1) & (before >= low))
+            summaries.append(_summary(family, rows, count))
+            units.append(xp.sum(count))
+        found = _joined(family, summaries)
+        if compound.kind == "series":
+            return found
+        shares = xp.maximum(xp.stack(units) / sum(units), _LEAST_WEIGHT)
+        weights = dict(zip(weight_names(compound), shares / xp.sum(shares), strict=False))
+        return [{**guess, **_within_one(weights, fixed)} for guess in found]
+
+    alike = len(set(compound.parts)) == 1 and not fixed
+    windows = _windows(compound, alike)
+    stacked = in_turn(guesses, xp.asarray(windows))
+    return [{name: x[i] for name, x in each.items()} for each in stacked for i in range(len(windows))]
+
+
+def _summary(family: Family, rows: Rows, count: Array) -> Summary:
+    """Of so many units of each row, or of them all if that is none."""
+    xp = module_of(count)
+    return summarise(family, rows._replace(count=xp.where(xp.sum(count) > 0, count, rows.count)))
+
+
+def _guessed(family: Family, summaries: list[Summary]) -> list[Params]:
+    assert family.compound is not None
+    xp, guesses = summaries[0].xp, joined_guesses(family.compound, summaries)
+    return [{name: xp.asarray(value, float) for name, value in guess.items()} for guess in guesses]
+
+
+def _joined(family: Family, summaries: list[Summary]) -> list[Params]:
+    return _guessed(family, summaries) if family.lasting_name else once(_guessed, (family,), summaries)
+
+
+def _of_limited(family: Family, rows: Rows, summary: Summary) -> list[Params]:
+    xp, failed = module_of(rows.count), rows.failures
+    running = 0.0 if rows.survived is None else xp.sum(rows.count * rows.survived)
+    early, seen = _summary(family, rows, failed), xp.sum(failed)
+    shares = [(seen + share * running + 0.5) / (seen + running + 1) for share in _STILL_TO_FAIL]
+    return [
+        {**guess, "fraction": fraction}
+        for own, fraction in zip([early, early, summary], shares, strict=True)
+        for guess in _joined(family, [own])
+    ]
+
+
+def _within_one(weights: Params, fixed: Params) -> Params:
+    """The free weights, shrunk to share what the fixed ones leave."""
+    held = [name for name in weights if name in fixed]
+    room = (1 - sum(fixed[name] for name in held)) / (1 - sum(weights[name] for name in held))
+    return {name: room * weight for name, weight in weights.items()}
+
+
+@cache
+def _windows(compound: Compound, alike: bool) -> np.ndarray:
+    """[start, part, low or high], as shares of the failures. Parts that differ take each window in turn."""
+    parts = len(compound.parts)
+    # A part of a series is at work from the start, so the first always takes every failure.
+    first = (lambda cut: (0, 1)) if compound.kind == "series" else (lambda cut: (0, cut))
+    if parts == 2:
+        found = [[first(cut), (cut, 1)] for cut in _CUTS]
+        for width in _WIDTHS[compound.kind]:
+            lows = np.linspace(0, 0.999 - width, round(1 / width) + 1)
+            found += [[(0, 1), (low, low + width)] for low in lows]
+        found += [[(0, cut), (cut, 1)] for cut in _CUTS[1::2] if compound.kind == "series"]
+        windows = np.array(found, float)
+    else:
+        windows = np.array([_cut_up(parts, index) for index in range(1, _STARTS_PER_PART * parts + 1)])
+    if alike:
+        return windows
+    if parts == 2:
+        return np.concatenate([windows, windows[:, ::-1]])
+    orders = list(permutations(range(3))) if parts == 3 else [np.roll(range(parts), k) for k in range(parts)]
+    return np.array([each[list(order)] for each, order in zip(windows, cycle(orders))])
+
+
+def _cut_up(parts: int, index: int) -> np.ndarray:
+    """Neighbouring windows, with cuts from a Kronecker sequence. In every third start, one part takes all."""
+    cuts = np.sort((index * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31])[: parts - 1]) % 1)
+    edges = np.concatenate([[0], 0.03 + 0.94 * cuts, [1]])
+    windows = np.stack([edges[:-1], edges[1:]], axis=1)
+    if index % 3 == 0:
+        windows[index // 3 % parts] = 0, 1
+    return windows
