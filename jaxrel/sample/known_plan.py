@@ -144,7 +144,13 @@ def estimated_plan(sample: Sample, family: Family, formula: Formula | None) -> R
         count = np.append(sample.count, (sample.count * sample.removed)[again])
         mode = None if sample.mode is None else np.append(sample.mode, np.full(len(again), ""))
         sample = Sample.intervals(
-            both.lower, upper, count=count, mode=mode, entry=both.entry, until=both.until, covariates=both.covariates
+            both.lower,
+            upper,
+            count=count,
+            mode=mode,
+            entry=both.entry,
+            until=both.until,
+            covariates=both.covariates,
         )
     sample = sample.take(np.lexsort([sample.upper, sample.lower]))
     from_zero = (sample.lower <= 0) & (sample.upper > 0) & (family.support == "positive")
