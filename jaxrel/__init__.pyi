@@ -1,5 +1,6 @@
 """The public names. `__init__.py` reads this file to learn where each one lives."""
 
+from jaxrel.quantities.life import cause
 from jaxrel import core, datasets, families, plans, plots
 from jaxrel.analysis.compare import compare
 from jaxrel.analysis.fit import Fit, fit
@@ -37,5 +38,5 @@ __all__ = [
     "read", "real", "reliability", "replacement_age",
     "simulate", "stress_strength", "study", "study_file", "study_grid",
     "zero_failure_bound",
-    "by_mode", "limited", "mixture", "series",
+    "by_mode", "cause", "limited", "mixture", "series",
 ]  # fmt: skip

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrel.analysis.part_diagnosis import mode_failure
+from jaxrel.families.compound.kinds import ByMode
+from jaxrel.families import understood
 from jaxrel.analysis.diagnosis import failure
 from jaxrel.analysis.levels import level_without_failures
 from jaxrel.errors import ConvergenceError, warn
@@ -42,7 +45,7 @@ _COLLINEAR = 1e-11
 
 def fit_many(
     table: Any,
-    family: str | Family,
+    family: str | Family | ByMode,
     by: Any = None,
     estimator: str = "ml",
     formula: Given | None = None,
@@ -57,8 +60,9 @@ def fit_many(
     `quantities` has a column, and another for its standard error. A group with no estimate has the `status`
     "no maximum", "not converged" or "bad data", and a `reason`.
     """
-    family, estimator = resolve(family), estimator_named(estimator)
+    family, estimator = understood(family), estimator_named(estimator)
     groups = read_groups(table, by, variables_in(formula), roles)
+    family = resolve(family, groups.sample.modes)
     check_support(groups.sample, family, groups.faults.add)
     for text in texts_of(formula):
         screen_covariates(groups.sample, text, groups.faults)
@@ -150,6 +154,9 @@ class _Fleet:
                 example, self.criterion.theta_map, self.criterion.estimator, Status.NO_OPTIMUM, None
             )
             self._refuse(unfailed, NO_MAXIMUM, str(error))
+        for group in np.flatnonzero(self.status == CONVERGED) if self.criterion.theta_map.family.modes else ():
+            if too_few := mode_failure(self._sample(group), self.criterion.theta_map):
+                self._refuse(group, NO_MAXIMUM, str(too_few))
 
     def fit(self, members: np.ndarray) -> None:
         place, size = np.arange(self.size[members].max()), self.size[members, None]
@@ -176,7 +183,7 @@ class _Fleet:
             theta_map = take(fitted.criterion.theta_map, lane)
             sample = self._sample(members[lane])
             error = level_without_failures(sample, self.formula, theta_map) or failure(
-                sample, theta_map, criterion.estimator, status, path
+                sample, theta_map, criterion.estimator, status, path, self._design(sample)
             )
             stalled = isinstance(error, ConvergenceError)
             self._refuse(members[lane], NOT_CONVERGED if stalled else NO_MAXIMUM, str(error))
@@ -195,6 +202,9 @@ class _Fleet:
 
     def _sample(self, group: int) -> Sample:
         return self.groups.sample.take(self.order[self.first[group] :][: self.size[group]])
+
+    def _design(self, sample: Sample) -> np.ndarray | None:
+        return None if self.formula is None else self.formula.matrix(sample.covariates, len(sample))
 
     def _refuse(self, groups: Any, status: str, reason: Any) -> None:
         self.status[groups], self.reason[groups] = status, reason

@@ -98,6 +98,8 @@ def _setting(value: Any) -> str:
 def _model(fit: Estimates, title: str = "Model") -> list[str]:
     ties = ", with ordinal ties" if fit._fitted.criterion.ties == "ordinal" else ""
     lines = [f"{title}: {fit.family.name}, by {ESTIMATOR_NAMES[fit.estimator]}{ties}."]
+    if fit.family.compound and fit.family.compound.kind == "series":
+        lines.append("The failure modes are taken to be independent, which the data cannot check.")
     parts = {} if fit.formula is None else fit.formula.by_parameter(fit.family)
     for name, part in parts.items():
         link = _LINKS[fit.family.params[name].name].format(name)

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.fitting.hidden_parts import are_hidden
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.likelihood import ml
 from jaxrel.estimators.objective import centred
@@ -54,7 +55,8 @@ _BLOCK, _BLOCK_ELEMENTS, _MOST_ELEMENTS = 64, 1 << 15, 1 << 25
 
 def can_tabulate(criterion: Criterion, with_cov: bool) -> bool:
     """A Hessian has fewer digits than a slope, and only with one parameter are enough of them left."""
-    return criterion.estimator == "ml" and criterion.theta_map.size <= (1 if with_cov else max(_GRADES))
+    plain = criterion.estimator == "ml" and not are_hidden(criterion.theta_map.family)
+    return plain and criterion.theta_map.size <= (1 if with_cov else max(_GRADES))
 
 
 def tabulated(

@@ -6,7 +6,12 @@ The verdict travels in the array's dtype, so that it outlasts any choice of rows
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
+from numbers import Real
+from typing import Any
+
 import numpy as np
+
+_NO_CAUSE = {"", "unknown", "nan", "<na>"}
 
 from jaxrel.errors import DataError, warn
 
@@ -38,3 +43,11 @@ def heed_verdict(name: str, column: Any) -> None:
         raise DataError(doubt.replace(NAME, name))
     if doubt:
         warn(doubt.replace(NAME, name))
+
+
+def mode_name(cell: Any) -> str:
+    """A numeric code has one spelling, whether it came as 1 or as 1.0."""
+    if isinstance(cell, Real) and not isinstance(cell, bool) and float(cell).is_integer():
+        return str(int(cell))  # type: ignore[call-overload]
+    name = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
+    return "" if name.lower() in _NO_CAUSE else name

@@ -83,7 +83,7 @@ def _shares(rows: Rows, family: Family, p: Params) -> Array:
     terms = series.log_hazards(compound, rows.time, p)
     if rows.left is not None or rows.between is not None:
         lower, upper, bracketed = series.brackets(rows.time, rows.upper, rows.left, rows.between)
-        within = [series.log_chance(compound, lower, upper, p, k) for k in range(1, len(terms) + 1)]
+        within = series.log_chances(compound, lower, upper, p)
         terms = [jnp.where(bracketed, *pair) for pair in zip(within, terms, strict=True)]
     return jnp.nan_to_num(jnp.exp(jnp.stack(terms) - log_sum(terms)))
 

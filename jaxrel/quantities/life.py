@@ -9,6 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxrel.quantities.target import Function
+from jaxrel.quantities.causes import Cause, WithModes, as_modes, places_of
 from jaxrel.errors import DataError, unknown
 from jaxrel.families.family import Family
 from jaxrel.model.formula import Formula
@@ -21,6 +23,7 @@ from jaxrel.runtime.settings import computing
 
 # Users may also give a row of a DataFrame, or a frame of one row.
 Condition = Mapping[str, Any]
+Modes = str | int | Sequence[str | int] | None
 Numbers = float | Sequence[float] | np.ndarray
 _RUN_TO_FAILURE = (
     "Running to failure costs least: the fitted model has too little wear-out for replacement to pay at "
@@ -82,6 +85,8 @@ class _Feature(Quantity):
     # The name without the condition; empty once the user has given another.
     stem: str = ""
     given: float | None = None
+    # The failure modes that are left in; for a cause, the one whose chance is wanted.
+    modes: tuple[str, ...] | None = None
 
     def named(self, name: str) -> Quantity:
         return replace(self, name=name, stem="")
@@ -102,7 +107,7 @@ class _Feature(Quantity):
                 f"{self.name} needs a continuous life, and the {family.name} family is one of counts: "
                 "fit the weibull, say."
             )
-        if self.kind in ("reliability", "hazard"):
+        if self.kind in ("reliability", "hazard", "cause"):
             if family.support != "real" and self.argument < 0:
                 raise DataError(f"{self.name}: a {family.name} value is never negative.")
             if self.kind == "hazard" and family.discrete and self.argument % 1:
@@ -116,7 +121,12 @@ class _Feature(Quantity):
             range = REAL if family.support == "real" else POSITIVE
         design = design_at(formula, self.at)
         name = self.stem + _at(_used(formula, self.at)) if self.stem else self.name
-        function = OfLife(self.kind, range, self.argument, design, self.given)
+        function: Function = OfLife(self.kind, range, self.argument, design, self.given)
+        if self.modes is not None:
+            places = places_of(self.modes, family, self.name)
+            if self.kind == "cause":
+                return Target(name, PROBABILITY, Cause(places[0] + 1, self.argument, design))
+            function = WithModes(places, function)
         return Target(name, range, function, _RUN_TO_FAILURE * (self.kind == "replacement"))
 
     def _check_age(self, family: Family) -> None:
@@ -168,8 +178,11 @@ class OwnQuantity(Quantity):
 
 
 @checks_options
-def quantile(share: Numbers, at: Condition | None = None) -> Quantity:
-    """The life by which `share` of the units have failed: `quantile(0.1)` is the B10 life."""
+def quantile(share: Numbers, at: Condition | None = None, modes: Modes = None) -> Quantity:
+    """The life by which `share` of the units have failed: `quantile(0.1)` is the B10 life.
+
+    For a series, every quantity of life takes `modes`: it is then as if the other modes were designed out.
+    """
 
     def stem(share: float) -> str:
         if not 0 < share < 1:
@@ -178,11 +191,11 @@ def quantile(share: Numbers, at: Condition | None = None) -> Quantity:
             )
         return f"B{100 * share:.10g}"
 
-    return _features("quantile", "share", share, stem, at)
+    return _features("quantile", "share", share, stem, at, modes=modes)
 
 
 @checks_options
-def reliability(time: Numbers, at: Condition | None = None, given: Numbers | None = None) -> Quantity:
+def reliability(time: Numbers, at: Condition | None = None, given: Numbers | None = None, modes: Modes = None) -> Quantity:
     """The chance of outliving `time`; for a unit that has outlived the age `given`, of lasting `time` more.
 
     With a list of times and a list of ages there is one quantity for each pair.
@@ -198,17 +211,17 @@ def reliability(time: Numbers, at: Condition | None = None, given: Numbers | Non
             )
         return f"R({time:.10g})" if age is None else f"R({time:.10g}, given={age:.10g})"
 
-    return _features("reliability", "time", time, stem, at, given)
+    return _features("reliability", "time", time, stem, at, given, modes)
 
 
 @checks_options
-def hazard(time: Numbers, at: Condition | None = None) -> Quantity:
+def hazard(time: Numbers, at: Condition | None = None, modes: Modes = None) -> Quantity:
     """The failure rate at `time` among units that have reached it; for counts, P(X = t | X >= t)."""
-    return _features("hazard", "time", time, "h({:.10g})".format, at)
+    return _features("hazard", "time", time, "h({:.10g})".format, at, modes=modes)
 
 
 @checks_options
-def mean(at: Condition | None = None, given: Numbers | None = None) -> Quantity:
+def mean(at: Condition | None = None, given: Numbers | None = None, modes: Modes = None) -> Quantity:
     """The mean life, or the mean life left to a unit that has outlived the age `given`.
 
     It is infinite where the tail is too heavy to have one.
@@ -217,11 +230,11 @@ def mean(at: Condition | None = None, given: Numbers | None = None) -> Quantity:
     def stem(_: float, age: float | None = None) -> str:
         return "mean" if age is None else f"mean(given={age:.10g})"
 
-    return _features("mean", "", 0.0, stem, at, given)
+    return _features("mean", "", 0.0, stem, at, given, modes)
 
 
 @checks_options
-def replacement_age(planned: Numbers, failure: Numbers, at: Condition | None = None) -> Quantity:
+def replacement_age(planned: Numbers, failure: Numbers, at: Condition | None = None, modes: Modes = None) -> Quantity:
     """The age at which to replace a working part, so that the long-run cost per unit of time is least.
 
     A replacement in good time costs `planned`, and one after a failure costs `failure`, all told. The age a
@@ -238,9 +251,26 @@ def replacement_age(planned: Numbers, failure: Numbers, at: Condition | None = N
                 "Replacing a working part can pay only if the planned cost is above 0 and below that of a "
                 f"failure, which includes the part; got planned={low:g} and failure={high:g}."
             )
-        stem = f"replacement_age(planned={low:.10g}, failure={high:.10g})"
-        each.append(_Feature(stem + _at(at), "replacement", low / (high - low), at, stem))
+        stem = f"replacement_age(planned={low:.10g}, failure={high:.10g}){_by(modes)}"
+        each.append(_Feature(stem + _at(at), "replacement", low / (high - low), at, stem, None, as_modes(modes)))
     return _gathered(each, _is_several(planned) or _is_several(failure), at)
+
+
+@checks_options
+def cause(mode: Modes, time: Numbers | None = None, at: Condition | None = None) -> Quantity:
+    """The chance that a unit of a series fails by this mode: by `time`, or ever.
+
+    The parts of an unnamed series are the modes 1, 2, ... Lists give a quantity for each mode and time.
+
+    >>> cause("seal", 3000)
+    Quantity('cause(seal, 3000)')
+    """
+    at, each = as_condition(at) or None, []
+    ends = [np.inf] if time is None else _numbers(time, "time")
+    for one, end in product(as_modes([] if mode is None else mode) or (), ends):
+        stem = f"cause({one})" if time is None else f"cause({one}, {end:.10g})"
+        each.append(_Feature(stem + _at(at), "cause", end, at, stem, None, (one,)))
+    return _gathered(each, _is_several(mode) or _is_several(time), at)
 
 
 @checks_options
@@ -281,13 +311,13 @@ def design_at(formula: Formula | None, at: Condition | None) -> np.ndarray | Non
 
 
 def _features(
-    kind: str, what: str, values: Any, stem: Callable[..., str], at: Any, given: Any = None
+    kind: str, what: str, values: Any, stem: Callable[..., str], at: Any, given: Any = None, modes: Modes = None
 ) -> Quantity:
     """One quantity for a number, and several for a list of them, or of ages. `stem` takes any age too."""
     at, each = as_condition(at) or None, []
     for x, age in product(_numbers(values, what), [None] if given is None else _numbers(given, "age")):
-        name = stem(x) if age is None else stem(x, age)
-        each.append(_Feature(name + _at(at), kind, x, at, name, age))
+        name = (stem(x) if age is None else stem(x, age)) + _by(modes)
+        each.append(_Feature(name + _at(at), kind, x, at, name, age, as_modes(modes)))
     return _gathered(each, _is_several(values) or _is_several(given), at)
 
 
@@ -323,3 +353,7 @@ def _factor_name(use: Condition, test: Condition) -> str:
 
 def _at(at: Condition | None) -> str:
     return f" at {in_words(at)}" if at else ""
+
+
+def _by(modes: Modes) -> str:
+    return "" if (names := as_modes(modes)) is None else f" by {' + '.join(names)}"

@@ -17,6 +17,7 @@ from jaxrel.quantities.life import (
     OwnQuantity,
     Quantity,
     Several,
+    cause,
     design_at,
     hazard,
     mean,
@@ -29,19 +30,18 @@ from jaxrel.quantities.target import RANGES, Target
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _SPELLINGS: dict[str, Any] = {
-    rf"b{_NUMBER}": lambda percent, at: quantile(percent / 100, at),
+    rf"b{_NUMBER}": lambda percent, **rest: quantile(percent / 100, **rest),
     rf"quantile\({_NUMBER}\)": quantile,
     rf"(?:r|s|reliability)\({_NUMBER}\)": reliability,
     rf"(?:h|hazard)\({_NUMBER}\)": hazard,
-    "median": lambda at: quantile(0.5, at),
+    "median": lambda **rest: quantile(0.5, **rest),
     "mean|mttf": mean,
-    rf"(?:r|s|reliability)\({_NUMBER}(?:\||,?given=?){_NUMBER}\)": lambda t, age, at: reliability(t, at, age),
-    rf"(?:mean\(given=?|mrl\(){_NUMBER}\)": lambda age, at: mean(at, age),
+    rf"(?:r|s|reliability)\({_NUMBER}(?:\||,?given=?){_NUMBER}\)": lambda t, age, **rest: reliability(t, given=age, **rest),
+    rf"(?:mean\(given=?|mrl\(){_NUMBER}\)": lambda age, **rest: mean(given=age, **rest),
     rf"replacement[-_]?age\((?:planned=)?{_NUMBER},(?:failure=)?{_NUMBER}\)": replacement_age,
-    rf"replacement[-_]?age\(failure={_NUMBER},planned={_NUMBER}\)": lambda f, p, at: replacement_age(
-        p, f, at
-    ),
+    rf"replacement[-_]?age\(failure={_NUMBER},planned={_NUMBER}\)": lambda f, p, **rest: replacement_age(p, f, **rest),
 }
+_CAUSE = re.compile(rf"cause\(\s*(.+?)\s*(?:,\s*(?:time\s*=\s*)?{_NUMBER}\s*)?\)", re.IGNORECASE)
 _EXAMPLES = ["B10", "median", "mean", "R(t)", "h(t)"]
 # Features of life that a covariate may well be named after.
 AVERAGES = ("mean", "median", "mttf")
@@ -81,14 +81,23 @@ class _Text(Quantity):
             )
         if self.text in domains and not ambiguous:
             return _Parameter(self.name, self.text).bind(theta_map, formula)
-        for pattern, make in _SPELLINGS.items():
-            if match := re.fullmatch(pattern, self.text.replace(" ", "").lower()):
-                found = make(*map(float, match.groups()), self.at)
-                return (found.named(self.name) if renamed else found).bind(theta_map, formula)
+        if found := _spelt(self.text, self.at):
+            return (found.named(self.name) if renamed else found).bind(theta_map, formula)
         if column := _column(self.text, theta_map, formula):
             return _Parameter(self.name if renamed else column, column).bind(theta_map, formula)
         expression = _arithmetic(self.text, theta_map, formula)
         return OwnQuantity(self.name, expression, RANGES[self.range]).bind(theta_map, formula)
+
+
+def _spelt(text: str, at: Condition | None) -> Quantity | None:
+    """A feature of life, such as "B10", "B10 by seal + motor" or "cause(seal, 3000)"."""
+    if match := _CAUSE.fullmatch(text):
+        return cause(match[1].strip("\"'"), match[2] and float(match[2]), at)
+    stem, *by = re.split(r"\s+by\s+", text, maxsplit=1)
+    for pattern, make in _SPELLINGS.items():
+        if match := re.fullmatch(pattern, stem.replace(" ", "").lower()):
+            return make(*map(float, match.groups()), at=at, modes=by[0].split("+") if by else None)
+    return None
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrel.model.labels import mode_name
 from jaxrel.errors import DataError
 from jaxrel.sample.arrays import is_traced, one_column
 
-_NO_CAUSE = {"", "unknown", "nan", "<na>"}
 
 
 def mode_column(values: Any, rows: int) -> np.ndarray:
@@ -21,12 +21,6 @@ def mode_column(values: Any, rows: int) -> np.ndarray:
     return np.array([*map(mode_name, cells), ""], object)[codes]
 
 
-def mode_name(cell: Any) -> str:
-    """A numeric code has one spelling, whether it came as 1 or as 1.0."""
-    if isinstance(cell, Real) and not isinstance(cell, bool) and float(cell).is_integer():
-        return str(int(cell))  # type: ignore[call-overload]
-    name = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
-    return "" if name.lower() in _NO_CAUSE else name
 
 
 def mode_codes(mode: np.ndarray, parts: tuple[str, ...]) -> np.ndarray:

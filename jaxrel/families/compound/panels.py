@@ -1,7 +1,7 @@
 """Nodes for an integral over time that follow every part, however narrow it is or far from the others.
 
 Each part cuts the range at a ladder of its own cumulative hazards, and each panel between two neighbouring
-cuts gets a Gauss-Legendre rule. The nodes are held still under differentiation: only the integrand moves.
+cuts gets a Gauss-Legendre rule. The nodes do not move with the parameters: only the integrand does.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.numerics.logspace import floats
 from jaxrel.families.family import Family, Params
 from jaxrel.numerics.pytree import Array
 
@@ -39,7 +40,8 @@ def nodes(parts: Parts, lower: Array, upper: Array, cuts: Array | None = None) -
     `cuts` are further times at which the integrand changes quickly, along a first axis too.
     """
     values = [value for _, p in parts for value in p.values()]
-    lower, upper, *_ = jax.lax.stop_gradient(jnp.broadcast_arrays(lower, upper, *values))
+    ends = jnp.broadcast_arrays(*floats(lower, upper), *values)[:2]
+    lower, upper = jax.lax.stop_gradient(ends)
     column = (-1, *[1] * lower.ndim)
     edges = [] if cuts is None else [jnp.broadcast_to(cuts, (len(cuts), *lower.shape))]
     for family, p in parts:
@@ -61,7 +63,17 @@ def nodes(parts: Parts, lower: Array, upper: Array, cuts: Array | None = None) -
     growth = jnp.log1p((end - start) / jnp.where(in_logs, start, jnp.inf))
     time = jnp.where(in_logs, start * jnp.exp(growth * place), start + (end - start) * place)
     weight = jnp.where(in_logs, growth * time, end - start) * _WEIGHTS.reshape(column)
-    return time.reshape(-1, *lower.shape), weight.reshape(-1, *lower.shape)
+    return _following(time.reshape(-1, *lower.shape), weight.reshape(-1, *lower.shape), *ends, least)
+
+
+def _following(time: Array, weight: Array, lower: Array, upper: Array, least: float) -> tuple[Array, Array]:
+    """The same nodes, stretched with the ends under differentiation: a plan's times can be optimised."""
+    low, high = jax.lax.stop_gradient((jnp.maximum(lower, least), upper))
+    down, up = jnp.where(low > least, lower - low, 0.0), jnp.where(high < jnp.inf, upper - high, 0.0)
+    closed = (low > -_LARGEST) & (high < jnp.inf) & (high > low)
+    stretch = jnp.where(closed, (up - down) / jnp.where(closed, high - low, 1.0), 0.0)
+    moved = jnp.where(closed, down + stretch * (time - low), down + up)
+    return time + moved, weight * (1 + stretch)
 
 
 def log_integral(log_values: Array, weight: Array) -> Array:

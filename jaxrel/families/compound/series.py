@@ -70,6 +70,13 @@ def log_chance(compound: Compound, lower: Array, upper: Array, p: Params, mode: 
     return panels.log_integral(log_pdf(compound, time, p, mode), weight)
 
 
+def log_chances(compound: Compound, lower: Array, upper: Array, p: Params) -> Array:
+    """The same for every mode, along a new first axis."""
+    time, weight = panels.nodes(_simple_parts(compound, p), lower, upper)
+    modes = range(1, len(compound.parts) + 1)
+    return jnp.stack([panels.log_integral(log_pdf(compound, time, p, mode), weight) for mode in modes])
+
+
 def brackets(time: Array, upper: Array, left: Array, between: Array) -> tuple[Array, Array, Array]:
     """From the columns of rows, which may be None: the ends of each row, and whether it is an interval."""
     opens, closes = (np.False_ if kind is None else kind > 0 for kind in (left, between))

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.errors import DataError
 from jaxrel.families.family import Params
 from jaxrel.numerics.order_statistics import log_ranked_density
 from jaxrel.numerics.pytree import Array
@@ -61,6 +62,11 @@ def from_hazard_rate(groups: Groups, hazard: Array, weight: Array) -> Array:
 
 def integral(groups: Groups, curve: Callable[[Array, Params], Array], hazard: Array, weight: Array) -> Array:
     """The weighted squares of the gradient of `curve`, at the times with these cumulative hazards."""
+    if groups.family.compound:
+        raise DataError(
+            f"This plan has no expected information under {groups.family.name}: its rule cannot follow "
+            "separate parts. Use the observed information of a large simulated sample, or a plainer plan."
+        )
     slight = weight <= _NEGLIGIBLE * jnp.sum(weight, axis=1, keepdims=True)
     time = groups.family.time_at_hazard(jnp.where(weight == 0, 1.0, hazard), groups.p)
     size = jnp.abs(time) if groups.family.support == "positive" else jnp.maximum(jnp.abs(time), 1.0)

@@ -14,7 +14,7 @@ from jaxrel.plans import checks
 from jaxrel.plans.blocks.block import Level, array_module, padded
 from jaxrel.plans.blocks.windows import Window, late_entries, window_of
 from jaxrel.plans.field import Field
-from jaxrel.plans.information import continuous, counts, misranked, stopped
+from jaxrel.plans.information import compound, continuous, counts, misranked, stopped
 from jaxrel.plans.information.groups import Groups
 from jaxrel.plans.information.inspected import inspected
 from jaxrel.plans.information.truncated import truncated
@@ -94,6 +94,9 @@ def _independent(levels: list[Level], groups_at: GroupsAt, terms: int) -> Array:
     passed: Array = np.zeros(units.shape)
     if stop is not None:
         checks.observable("The stop time", stop, family)
+    if family.compound:
+        start = -jnp.inf if late is None else jnp.where(late, entry, -jnp.inf)[:, None]
+        return compound.independent(groups, units, stop, start)
     if late is not None:
         passed = jnp.where(late[:, None], -family.log_sf(entry[:, None], groups.p), 0.0)
     information = partial(counts.independent, terms=terms) if family.discrete else continuous.independent
@@ -109,6 +112,8 @@ def _racing(levels: list[Level], groups_at: GroupsAt, terms: int) -> Array:
     if getattr(levels[0].plan, "stop", None) is not None:
         return sum(stopped.information(groups_at(level.index), level.plan, terms) for level in levels)
     groups, _ = _groups_and_units(levels, groups_at)
+    if groups.family.compound:
+        return sum(compound.racing(groups_at(level.index), level.plan.removed) for level in levels)
     schemes = [level.plan.removed for level in levels]
     return (
         counts.racing(groups, schemes, terms)
@@ -127,6 +132,8 @@ def _ranked(levels: list[Level], groups_at: GroupsAt, terms: int) -> Array:
         index, rank, set_size = np.array(list(counted)).T
         groups, units = groups_at(index), np.array(list(counted.values()), dtype=float)
         information = partial(counts.ranked, terms=terms) if groups.family.discrete else continuous.ranked
+        if groups.family.compound:
+            information = compound.ranked
         if correlation < 1:
             information = partial(misranked.information, correlation=correlation)
         parts.append(information(groups, units[:, None], rank[:, None], set_size[:, None]))
@@ -139,7 +146,7 @@ def _inspected(levels: list[Level], groups_at: GroupsAt) -> Array:
     most = max(map(len, times))
     looks = array_module(times).stack([padded(each, most) for each in times])
     checks.observable("An inspection time", looks, groups.family)
-    return inspected(groups, units, looks)
+    return (compound.by_mode if groups.family.modes else inspected)(groups, units, looks)
 
 
 def _groups_and_units(levels: list[Level], groups_at: GroupsAt) -> tuple[Groups, Array]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.errors import DataError
@@ -101,6 +102,14 @@ def chances_seen(removed: tuple[int, ...]) -> Array:
         state -= moved
         state[1:] += moved[:-1]
     return seen
+
+
+def ended(n: int, terms: int, hazard: Array) -> Array:
+    """[hazard, k]: the binomial chance that k of `n` lives have ended, for k below `terms`."""
+    k = np.arange(terms)
+    log_ways = np.append(0.0, np.cumsum(np.log((n - k[:-1]) / k[1:])))
+    hazard = hazard[:, None]
+    return jnp.exp(log_ways + k * jnp.log(-jnp.expm1(-hazard)) - (n - k) * hazard)
 
 
 def adapted(density: Callable[[Array], Array], rank: int, n: int, total: float) -> Panels:

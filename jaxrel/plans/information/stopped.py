@@ -10,6 +10,7 @@ from functools import lru_cache
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.plans.information.rules import ended
 from jaxrel.errors import DataError
 from jaxrel.numerics.pytree import Array
 from jaxrel.plans import checks
@@ -58,7 +59,7 @@ def _before(removed: tuple[int, ...], reached: Array) -> Rule:
     start = jnp.max(jnp.where(edges < end, edges, edges[0]))
     last, share = (part[0] for part in gauss_legendre(start[None], end[None]))
     seen = chances_seen(removed) if any(removed[:-1]) else np.ones(len(removed))
-    at_risk = n * jnp.exp(-last) * (_ended(n - 1, len(seen), last) @ seen)
+    at_risk = n * jnp.exp(-last) * (ended(n - 1, len(seen), last) @ seen)
     return jnp.append(nodes, last), jnp.append(
         jnp.where(np.log(nodes) < start, weights, 0.0), share * at_risk
     )
@@ -68,15 +69,7 @@ def _after(removed: tuple[int, ...], reached: Array) -> Rule:
     """For what an adaptive test sees after its stop."""
     n = len(removed) + sum(removed)
     states, nodes, weights = _adaptive_tables(removed)
-    return reached + nodes, (_ended(n, n, reached[None])[0] @ states) @ weights
-
-
-def _ended(n: int, terms: int, hazard: Array) -> Array:
-    """[hazard, k]: the binomial chance that k of `n` lives have ended, for k below `terms`."""
-    k = np.arange(terms)
-    log_ways = np.append(0.0, np.cumsum(np.log((n - k[:-1]) / k[1:])))
-    hazard = hazard[:, None]
-    return jnp.exp(log_ways + k * jnp.log(-jnp.expm1(-hazard)) - (n - k) * hazard)
+    return reached + nodes, (ended(n, n, reached[None])[0] @ states) @ weights
 
 
 @lru_cache(maxsize=8)
