@@ -1,6 +1,5 @@
 """The public names. `__init__.py` reads this file to learn where each one lives."""
 
-from jaxrel.quantities.life import cause
 from jaxrel import core, datasets, families, plans, plots
 from jaxrel.analysis.compare import compare
 from jaxrel.analysis.fit import Fit, fit
@@ -15,6 +14,7 @@ from jaxrel.families.custom import family
 from jaxrel.families.family import Family, positive, probability, real
 from jaxrel.quantities.life import (
     acceleration_factor,
+    cause,
     hazard,
     mean,
     quantile,

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxrel.analysis.part_diagnosis import mode_failure
-from jaxrel.families.compound.kinds import ByMode
-from jaxrel.families import understood
 from jaxrel.analysis.diagnosis import failure
 from jaxrel.analysis.levels import level_without_failures
+from jaxrel.analysis.part_diagnosis import mode_failure
 from jaxrel.errors import ConvergenceError, warn
 from jaxrel.estimators.criterion import ORDERED, Criterion
-from jaxrel.families import resolve
+from jaxrel.families import resolve, understood
+from jaxrel.families.compound.kinds import ByMode
 from jaxrel.families.family import Family
 from jaxrel.fitting.binding import bound_to, variables_in
 from jaxrel.fitting.evaluating import log_likelihood
@@ -154,8 +153,10 @@ class _Fleet:
                 example, self.criterion.theta_map, self.criterion.estimator, Status.NO_OPTIMUM, None
             )
             self._refuse(unfailed, NO_MAXIMUM, str(error))
-        for group in np.flatnonzero(self.status == CONVERGED) if self.criterion.theta_map.family.modes else ():
-            if too_few := mode_failure(self._sample(group), self.criterion.theta_map):
+        for group in (
+            np.flatnonzero(self.status == CONVERGED) if self.criterion.theta_map.family.modes else ()
+        ):
+            if too_few := mode_failure(self._sample(int(group)), self.criterion.theta_map):
                 self._refuse(group, NO_MAXIMUM, str(too_few))
 
     def fit(self, members: np.ndarray) -> None:

@@ -14,20 +14,23 @@ from jaxrel.cli.formulas import formula_in
 from jaxrel.cli.output import Outcome, draw, records
 from jaxrel.cli.records import fit_record
 from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumError
-from jaxrel.families import resolve
+from jaxrel.families import resolve, understood
+from jaxrel.families.combining import by_mode
 from jaxrel.output.page import Report, table_of
 from jaxrel.quantities.life import Quantity, design_at
 from jaxrel.quantities.names import AVERAGES, parameter
 
 
 def fit_file(options: Namespace) -> Outcome:
-    family, fixed = resolve(options.family), inputs.fixed_values("--fix", options.fix)
+    named = by_mode(options.family) if options.by_mode else understood(options.family)
+    fixed = inputs.fixed_values("--fix", options.fix)
     inputs.interval_options(options)
     if options.by:
         from jaxrel.cli.groups import fit_groups
 
-        return fit_groups(options, family, fixed)
-    sample = inputs.sample_in(options.file, reading_options(options), formula_in(options.formula, family))
+        return fit_groups(options, named, fixed)
+    sample = inputs.sample_in(options.file, reading_options(options), formula_in(options.formula, named))
+    family = resolve(named, sample.modes)
     formula = formula_in(options.formula, family, sample.covariates)
     plan = inputs.plan_for(options.plan, sample)
     try:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 
 from jaxrel.errors import DataError, warn
 from jaxrel.families import FAMILIES
+from jaxrel.families.compound.kinds import ByMode
 from jaxrel.families.family import Family
 
 # Without the space, a colon joins two covariates in an interaction.
@@ -12,9 +13,10 @@ _NAMED = re.compile(r"\s*(\w+)(:\s|\s*~)(.*)", re.DOTALL)
 
 
 def formula_in(
-    texts: Iterable[str] | None, family: Family | None, columns: Collection[str] = ()
+    texts: Iterable[str] | None, family: Family | ByMode | None, columns: Collection[str] = ()
 ) -> str | dict[str, str] | None:
     """A text with no parameter's name in front is the scale's. With no `family`, any family's count."""
+    family = None if isinstance(family, ByMode) else family
     families = FAMILIES.values() if family is None else [family]
     names = {"scale", "shape", *(name for each in families for name in each.params)}
     plain, named = None, {}

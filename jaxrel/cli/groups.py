@@ -15,6 +15,8 @@ from jaxrel.cli.files import reading_options, source
 from jaxrel.cli.formulas import formula_in
 from jaxrel.cli.output import Outcome, records
 from jaxrel.errors import DataError, JaxrelError, JaxrelWarning
+from jaxrel.families import resolve
+from jaxrel.families.compound.kinds import ByMode
 from jaxrel.families.family import Family
 from jaxrel.fitting.binding import bound_to, variables_in
 from jaxrel.fitting.problem import estimator_named
@@ -24,14 +26,15 @@ from jaxrel.reading.groups import Groups, read_groups
 _FOR_ONE_FIT = ("save", "plot", "plot_kind", "goodness", "plan")
 
 
-def fit_groups(options: Namespace, family: Family, fixed: dict[str, float]) -> Outcome:
+def fit_groups(options: Namespace, named: Family | ByMode, fixed: dict[str, float]) -> Outcome:
     for name in _FOR_ONE_FIT:
         if getattr(options, name):
             raise DataError(f"--{name.replace('_', '-')} serves one fit, so it does not go with --by.")
     by = inputs.listed(options.by)
     roles: dict[str, Any] = reading_options(options)
     file = source(options.file)
-    groups = read_groups(file, by, variables_in(formula_in(options.formula, family)), roles)
+    groups = read_groups(file, by, variables_in(formula_in(options.formula, named)), roles)
+    family = resolve(named, groups.sample.modes)
     formula = formula_in(options.formula, family, groups.sample.covariates)
     if isinstance(file, io.BytesIO):
         file.seek(0)

@@ -13,7 +13,7 @@ from jaxrel.cli.output import Outcome, draw, records
 from jaxrel.cli.parser import READING, SIDES
 from jaxrel.cli.records import fit_record
 from jaxrel.errors import DataError, JaxrelError, unknown
-from jaxrel.families import resolve
+from jaxrel.families import resolve, understood
 from jaxrel.model.formula.conditions import keys_for
 
 
@@ -49,10 +49,11 @@ def _fit(options: Namespace, side: str) -> Fit:
     fixed = inputs.fixed_values("--fix", options.fix)
     fixed |= inputs.fixed_values(f"--{side}-fix", getattr(options, f"{side}_fix"))
     try:
-        family = resolve(family)
+        family = understood(family)
         sample = inputs.sample_in(
             getattr(options, side), _reading(options, side), formula_in(formula, family)
         )
+        family = resolve(family, sample.modes)
         formula = formula_in(formula, family, sample.covariates)
         return fit(
             sample, family, options.estimator, formula, fixed, options.ties, inputs.plan_for(plan, sample)

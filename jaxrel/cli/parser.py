@@ -44,7 +44,10 @@ READING = {
     "encoding": ("NAME", "such as cp1250"),
     "sheet": ("NAME", "a workbook's sheet, by name or number"),
 }
-_FAMILIES = "weibull, lognormal, exponential, gamma, normal, loglogistic, lomax, poisson-ailamujia, ..."
+_FAMILIES = (
+    "weibull, lognormal, exponential, gamma, normal, loglogistic, lomax, poisson-ailamujia, ...; "
+    "or a compound: 'mixture(weibull, weibull)', 'series(weibull, lognormal)', 'limited(weibull)'"
+)
 _FORMULA = 'covariates of the scale, as in "arrhenius(temp_c)"; repeat it for others, as in "shape: supplier"'
 _PLAN = "how the data were gathered, such as type-ii or type-i:stop=5000"
 _START = """To begin:
@@ -104,6 +107,7 @@ def _fit(commands: Any) -> None:
     _file(parser)
     model = parser.add_argument_group("model")
     model.add_argument("--family", metavar="NAME", required=True, help=_FAMILIES)
+    model.add_argument("--by-mode", action="store_true", help="give each failure mode a part of that family")
     _model(model)
     model.add_argument("--by", metavar="COLUMN", action="append", help="fit each group of rows on its own")
     _questions(parser)

@@ -12,11 +12,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.fitting.hidden_parts import are_hidden
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.likelihood import ml
 from jaxrel.estimators.objective import centred
 from jaxrel.fitting.first import FittedSample
+from jaxrel.fitting.hidden_parts import are_hidden
 from jaxrel.fitting.sources import Observed
 from jaxrel.model.rows import Data, Rows
 from jaxrel.numerics import ball

@@ -4,14 +4,10 @@ The verdict travels in the array's dtype, so that it outlasts any choice of rows
 """
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, Literal, NamedTuple
 
-from numbers import Real
-from typing import Any
-
 import numpy as np
-
-_NO_CAUSE = {"", "unknown", "nan", "<na>"}
 
 from jaxrel.errors import DataError, warn
 
@@ -24,6 +20,7 @@ class Verdict(NamedTuple):
 
 NAME = "\0"
 CATEGORIES = Verdict()
+_NO_CAUSE = {"", "unknown", "nan", "<na>"}
 
 
 def labels(cells: Sequence[Any], verdict: Verdict = CATEGORIES) -> np.ndarray:

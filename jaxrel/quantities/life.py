@@ -9,16 +9,25 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrel.quantities.target import Function
-from jaxrel.quantities.causes import Cause, WithModes, as_modes, places_of
 from jaxrel.errors import DataError, unknown
 from jaxrel.families.family import Family
 from jaxrel.model.formula import Formula
 from jaxrel.model.formula.conditions import TableRow, as_condition, in_words, values_at
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.options import checks_options
+from jaxrel.quantities.causes import Cause, WithModes, as_modes, places_of
 from jaxrel.quantities.functions import Acceleration, OfLife, Own
-from jaxrel.quantities.target import COUNTS, POSITIVE, PROBABILITY, RANGES, REAL, Point, Range, Target
+from jaxrel.quantities.target import (
+    COUNTS,
+    POSITIVE,
+    PROBABILITY,
+    RANGES,
+    REAL,
+    Function,
+    Point,
+    Range,
+    Target,
+)
 from jaxrel.runtime.settings import computing
 
 # Users may also give a row of a DataFrame, or a frame of one row.
@@ -195,7 +204,9 @@ def quantile(share: Numbers, at: Condition | None = None, modes: Modes = None) -
 
 
 @checks_options
-def reliability(time: Numbers, at: Condition | None = None, given: Numbers | None = None, modes: Modes = None) -> Quantity:
+def reliability(
+    time: Numbers, at: Condition | None = None, given: Numbers | None = None, modes: Modes = None
+) -> Quantity:
     """The chance of outliving `time`; for a unit that has outlived the age `given`, of lasting `time` more.
 
     With a list of times and a list of ages there is one quantity for each pair.
@@ -234,7 +245,9 @@ def mean(at: Condition | None = None, given: Numbers | None = None, modes: Modes
 
 
 @checks_options
-def replacement_age(planned: Numbers, failure: Numbers, at: Condition | None = None, modes: Modes = None) -> Quantity:
+def replacement_age(
+    planned: Numbers, failure: Numbers, at: Condition | None = None, modes: Modes = None
+) -> Quantity:
     """The age at which to replace a working part, so that the long-run cost per unit of time is least.
 
     A replacement in good time costs `planned`, and one after a failure costs `failure`, all told. The age a
@@ -252,7 +265,9 @@ def replacement_age(planned: Numbers, failure: Numbers, at: Condition | None = N
                 f"failure, which includes the part; got planned={low:g} and failure={high:g}."
             )
         stem = f"replacement_age(planned={low:.10g}, failure={high:.10g}){_by(modes)}"
-        each.append(_Feature(stem + _at(at), "replacement", low / (high - low), at, stem, None, as_modes(modes)))
+        each.append(
+            _Feature(stem + _at(at), "replacement", low / (high - low), at, stem, None, as_modes(modes))
+        )
     return _gathered(each, _is_several(planned) or _is_several(failure), at)
 
 
@@ -311,7 +326,13 @@ def design_at(formula: Formula | None, at: Condition | None) -> np.ndarray | Non
 
 
 def _features(
-    kind: str, what: str, values: Any, stem: Callable[..., str], at: Any, given: Any = None, modes: Modes = None
+    kind: str,
+    what: str,
+    values: Any,
+    stem: Callable[..., str],
+    at: Any,
+    given: Any = None,
+    modes: Modes = None,
 ) -> Quantity:
     """One quantity for a number, and several for a list of them, or of ages. `stem` takes any age too."""
     at, each = as_condition(at) or None, []

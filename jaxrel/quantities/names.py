@@ -36,10 +36,14 @@ _SPELLINGS: dict[str, Any] = {
     rf"(?:h|hazard)\({_NUMBER}\)": hazard,
     "median": lambda **rest: quantile(0.5, **rest),
     "mean|mttf": mean,
-    rf"(?:r|s|reliability)\({_NUMBER}(?:\||,?given=?){_NUMBER}\)": lambda t, age, **rest: reliability(t, given=age, **rest),
+    rf"(?:r|s|reliability)\({_NUMBER}(?:\||,?given=?){_NUMBER}\)": lambda t, age, **rest: reliability(
+        t, given=age, **rest
+    ),
     rf"(?:mean\(given=?|mrl\(){_NUMBER}\)": lambda age, **rest: mean(given=age, **rest),
     rf"replacement[-_]?age\((?:planned=)?{_NUMBER},(?:failure=)?{_NUMBER}\)": replacement_age,
-    rf"replacement[-_]?age\(failure={_NUMBER},planned={_NUMBER}\)": lambda f, p, **rest: replacement_age(p, f, **rest),
+    rf"replacement[-_]?age\(failure={_NUMBER},planned={_NUMBER}\)": lambda f, p, **rest: replacement_age(
+        p, f, **rest
+    ),
 }
 _CAUSE = re.compile(rf"cause\(\s*(.+?)\s*(?:,\s*(?:time\s*=\s*)?{_NUMBER}\s*)?\)", re.IGNORECASE)
 _EXAMPLES = ["B10", "median", "mean", "R(t)", "h(t)"]
@@ -92,7 +96,7 @@ class _Text(Quantity):
 def _spelt(text: str, at: Condition | None) -> Quantity | None:
     """A feature of life, such as "B10", "B10 by seal + motor" or "cause(seal, 3000)"."""
     if match := _CAUSE.fullmatch(text):
-        return cause(match[1].strip("\"'"), match[2] and float(match[2]), at)
+        return cause(match[1].strip("\"'"), float(match[2]) if match[2] else None, at)
     stem, *by = re.split(r"\s+by\s+", text, maxsplit=1)
     for pattern, make in _SPELLINGS.items():
         if match := re.fullmatch(pattern, stem.replace(" ", "").lower()):

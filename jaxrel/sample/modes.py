@@ -1,15 +1,13 @@
 """Failure modes as a column of text, with "" where no cause is recorded."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxrel.model.labels import mode_name
 from jaxrel.errors import DataError
+from jaxrel.model.labels import mode_name
 from jaxrel.sample.arrays import is_traced, one_column
-
 
 
 def mode_column(values: Any, rows: int) -> np.ndarray:
@@ -19,8 +17,6 @@ def mode_column(values: Any, rows: int) -> np.ndarray:
     codes, cells = pd.factorize(one_column(values, "mode", rows).astype(object))
     # A missing value has code -1, which picks the last.
     return np.array([*map(mode_name, cells), ""], object)[codes]
-
-
 
 
 def mode_codes(mode: np.ndarray, parts: tuple[str, ...]) -> np.ndarray:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import mpmath as mp
 from mpmath import exp, log, log1p, ncdf, npdf, sqrt
 
-from jaxrel.families import FAMILIES
+from jaxrel.families import resolve
 from jaxrel.families.custom import family
 from jaxrel.families.family import positive, real
 
@@ -97,6 +97,16 @@ def logistic(t, mu, sigma):
     return from_hazard(log1p(exp((t - mu) / sigma)), 1 / sigma / (1 + exp((mu - t) / sigma)))
 
 
+def mixed(t, weight, shape, scale, mu, sigma):
+    parts = weibull(t, shape, scale), gaussian((log(t) - mu) / sigma, 1 / sigma / t)
+    return tuple(weight * a + (1 - weight) * b for a, b in zip(*parts, strict=True))
+
+
+def in_series(t, *params):
+    (f, lower, upper), (g, below, above) = weibull(t, *params[:2]), weibull(t, *params[2:])
+    return f * above + g * upper, lower + upper * below, upper * above
+
+
 # name: (density, cdf and survival; an ordinary set of parameters and two hard ones)
 CASES = {
     "exponential": (lambda t, rate: from_hazard(rate * t, rate), [(0.7,), (1e-100,), (1e100,)]),
@@ -144,6 +154,14 @@ CASES = {
         lambda k, shape, scale: from_steps(lambda n: (n / scale) ** shape, k),
         [(1.7, 4.3), (0.4, 1e3), (50, 1e6)],
     ),
+    "mixture(weibull, lognormal)": (
+        mixed,
+        [(0.3, 1.7, 2.3, 1.9, 0.4), (1e-6, 0.3, 1e-50, 200, 0.01), (0.999, 500, 1.1, 0.0, 3)],
+    ),
+    "series(weibull, weibull)": (
+        in_series,
+        [(0.7, 9.0, 3.5, 2.3), (0.05, 1e100, 5000, 1.1), (2, 1e-100, 2, 1e100)],
+    ),
 }
 
 _TWINS = {
@@ -164,12 +182,12 @@ _TWINS = {
         "discrete": True,
     },
 }
-NAMES = [*FAMILIES, *_TWINS]
+NAMES = [*CASES, *_TWINS]
 
 
 @cache
 def build(name):
-    return family(name, **_TWINS[name]) if name in _TWINS else FAMILIES[name]
+    return family(name, **_TWINS[name]) if name in _TWINS else resolve(name)
 
 
 def case(name):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jaxrel.families import FAMILIES
+from jaxrel.families import resolve
 from jaxrel.families.family import Summary
 from tests.families.reference import NAMES, build, case, log_curves
 
@@ -134,8 +134,12 @@ def test_reverse_mode_through_the_quantile_undoes_the_survival_function(name):
 
 def test_scipy_and_the_mean_agree(name):
     f, values = build(name), case(name)[1][0]
-    p, twin = named(name, values), FAMILIES[name.removeprefix("own ")]
+    p, twin = named(name, values), resolve(name.removeprefix("own "))
     mean = jax.jit(f.mean, compiler_options=QUICK)(p)
+    if twin.compound:
+        area = mp.quad(lambda t: case(name)[0](t, *values)[2], [0, 0.1, 1, 3, 10, 30, 100, 1000])
+        assert_allclose(mean, float(area), rtol=1e-11)
+        return
     if twin.scipy is None:
         assert_allclose(
             mean, sum(float(case(name)[0](mp.mpf(k), *values)[2]) for k in range(200)), rtol=1e-12

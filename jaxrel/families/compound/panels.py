@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.numerics.logspace import floats
 from jaxrel.families.family import Family, Params
+from jaxrel.numerics.logspace import floats
 from jaxrel.numerics.pytree import Array
 
 # All but 4e-18 of a part has failed by this cumulative hazard.
@@ -63,7 +63,9 @@ def nodes(parts: Parts, lower: Array, upper: Array, cuts: Array | None = None) -
     growth = jnp.log1p((end - start) / jnp.where(in_logs, start, jnp.inf))
     time = jnp.where(in_logs, start * jnp.exp(growth * place), start + (end - start) * place)
     weight = jnp.where(in_logs, growth * time, end - start) * _WEIGHTS.reshape(column)
-    return _following(time.reshape(-1, *lower.shape), weight.reshape(-1, *lower.shape), *ends, least)
+    return _following(
+        time.reshape(-1, *lower.shape), weight.reshape(-1, *lower.shape), ends[0], ends[1], least
+    )
 
 
 def _following(time: Array, weight: Array, lower: Array, upper: Array, least: float) -> tuple[Array, Array]:

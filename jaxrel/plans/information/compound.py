@@ -55,7 +55,9 @@ def ranked(groups: Groups, units: Array, rank: Array, set_size: Array) -> Array:
         log_cdf, log_sf = family.log_tails(time, p)
         return log_ranked_density(log_h + log_sf, log_cdf, log_sf, rank, set_size)
 
-    return _summed(groups, lambda p: [log_density(x, p) for x in _hazards(family, time, p)], units * weight, 0.0)
+    return _summed(
+        groups, lambda p: [log_density(x, p) for x in _hazards(family, time, p)], units * weight, 0.0
+    )
 
 
 def by_mode(groups: Groups, units: Array, times: Array) -> Array:
@@ -86,7 +88,9 @@ def _from_hazards(groups: Groups, time: Array, weight: Array, log_at_risk: Array
     return _summed(groups, lambda p: _hazards(groups.family, time, p), weight, log_at_risk)
 
 
-def _summed(groups: Groups, curves: Callable[[Params], list[Array]], weight: Array, log_factor: Array) -> Array:
+def _summed(
+    groups: Groups, curves: Callable[[Params], list[Array]], weight: Array, log_factor: Array
+) -> Array:
     """Σ weight × exp(log_factor + curve) × the square of the curve's gradient."""
     values, scores = groups.scored(lambda p: jnp.stack(curves(p)))
     logs = values + log_factor

@@ -10,14 +10,20 @@ from functools import lru_cache
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.plans.information.rules import ended
 from jaxrel.errors import DataError
 from jaxrel.numerics.pytree import Array
 from jaxrel.plans import checks
 from jaxrel.plans.blocks.sequence import numbers_at_risk
 from jaxrel.plans.information import continuous, counts
 from jaxrel.plans.information.groups import LAST_HAZARD, Groups
-from jaxrel.plans.information.rules import Rule, at_risk_panels, chances_seen, even_rule, gauss_legendre
+from jaxrel.plans.information.rules import (
+    Rule,
+    at_risk_panels,
+    chances_seen,
+    ended,
+    even_rule,
+    gauss_legendre,
+)
 from jaxrel.plans.kinds import Hybrid, Progressive, stop_rule
 
 # The cumulative hazards that stand for a stop before every failure, and for one after them all.
