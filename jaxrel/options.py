@@ -21,7 +21,18 @@ _ELSEWHERE = {
     "method": "methods type",
     "estimator": "method how",
 }
-_OF_A_TABLE = ("time", "event", "censored", "count", "entry", "duration_col", "event_col", "weights")
+_OF_A_TABLE = (
+    "time",
+    "event",
+    "censored",
+    "count",
+    "entry",
+    "until",
+    "mode",
+    "duration_col",
+    "event_col",
+    "weights",
+)
 
 
 def checks_options(function: Function, passed_to: Callable[..., Any] | None = None) -> Function:

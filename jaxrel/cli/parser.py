@@ -19,6 +19,8 @@ READING = {
     "lower": ("COLUMN", "the last time seen working"),
     "upper": ("COLUMN", "the first time seen failed"),
     "entry": ("COLUMN", "the age from which a unit was watched"),
+    "until": ("COLUMN", "right truncation: only units that failed by then are listed; or one number or date"),
+    "mode": ("COLUMN", "the cause of each failure"),
     "removed": ("COLUMN", "units withdrawn at each failure"),
     "rank": ("COLUMN", "ranks of a ranked-set sample"),
     "set_size": ("COLUMN", "its set sizes, or one number"),

@@ -11,9 +11,13 @@ from jaxrel.reading.cells.numerals import Notation
 from jaxrel.reading.covariates import contents, header_of
 from jaxrel.reading.faults import Faults
 from jaxrel.reading.layouts import choose_layout
+from jaxrel.reading.layouts.layout import Layout, Units
 from jaxrel.reading.leftovers import account_for_leftovers
 from jaxrel.reading.request import ROLES, Request
 from jaxrel.reading.roles.assignment import Assignment
+from jaxrel.reading.roles.modes import read_modes, suspensions_among_modes
+from jaxrel.reading.roles.status_column import has_status
+from jaxrel.reading.roles.until import find_until, read_until
 from jaxrel.reading.units import is_known
 from jaxrel.sample.arrays import frozen
 from jaxrel.sample.assembly import assemble
@@ -27,7 +31,7 @@ C = TypeVar("C", bound=Columns)
 # More warnings than this would not be read.
 _MOST_DOUBTS = 3
 # Roles that only the reader gives, under the names by which a caller would.
-_SHOWN_AS = {"status": "event", "censor": "event", "mode": "event", "ended": "as_of"}
+_SHOWN_AS = {"status": "event", "censor": "event", "cause": "event", "ended": "as_of"}
 
 
 class _Interpretation(NamedTuple):
@@ -62,6 +66,7 @@ def interpret(cls: type[C], notation: Notation, request: Request, faults: Faults
     )
     # A column of failure modes gives the status, and is a covariate too.
     used = {column for role, column in assigned.columns.items() if not _is_mode(assigned, role)}
+    used = (used | {*assigned.attached.values()}) - {assigned.attached.get("mode")}
     others = {column: contents(column, notation) for column in table.columns if column not in used}
     notes = [*table.notes, *assigned.notes, *doubts, *(note for _, each in others.values() for note in each)]
     reading = Reading(
@@ -83,15 +88,41 @@ def interpret(cls: type[C], notation: Notation, request: Request, faults: Faults
 def _interpreted(notation: Notation, request: Request, faults: Faults | None) -> _Interpretation:
     # Cells are compared before they are checked, and may be of any size.
     with np.errstate(all="ignore"):
-        layout, assigned = choose_layout(Assignment.as_requested(notation, request, faults))
-        units = layout.read(assigned)
+        layout, assigned, units = _laid_out(notation, _completed(notation, request), faults)
+        until = read_until(assigned, units)
         account_for_leftovers(assigned, units)
+        modes = read_modes(assigned, units)
     if not len(units.lower):
         raise DataError("The sample is empty: every count is 0.")
     columns, rows = {"lower": units.lower, "upper": units.upper, **units.more}, units.rows
+    if until is not None:
+        columns["until"] = until
+    if modes is not None:
+        assigned.attached["mode"], columns["mode"] = modes
     if faults is not None:
         columns, rows = _screened(columns, rows, faults)
     return _Interpretation(assigned, columns, rows, _unit(assigned), layout.name)
+
+
+def _laid_out(
+    notation: Notation, request: Request, faults: Faults | None
+) -> tuple[Layout, Assignment, Units]:
+    layout, assigned = choose_layout(Assignment.as_requested(notation, request, faults))
+    return layout, assigned, layout.read(assigned)
+
+
+def _completed(notation: Notation, request: Request) -> Request:
+    """With the options that follow from a column named like an until, and from modes that are the status."""
+
+    def trial(options: Mapping[str, str]) -> tuple[Assignment, Units]:
+        return _laid_out(notation, request.plus(options), Faults(len(notation.table)))[1:]
+
+    asked = Assignment.as_requested(notation, request, None)
+    is_told = request.failed is not None or request.running is not None
+    if (modes := asked.attached.get("mode")) and is_told and not has_status(asked):
+        request = request.plus({"event": modes.header.name})
+    request = request.plus(find_until(asked, trial))
+    return request.plus(suspensions_among_modes(*trial({}))) if modes else request
 
 
 def _screened(
@@ -117,7 +148,7 @@ def _lines(found: _Interpretation) -> np.ndarray | None:
 
 def _is_mode(assigned: Assignment, role: str) -> bool:
     request = assigned.request
-    return role == "mode" or (role == "event" and request.running is not None and "event" in request.roles)
+    return role == "cause" or (role == "event" and request.running is not None and "event" in request.roles)
 
 
 def _unit(assigned: Assignment) -> str | None:
@@ -136,7 +167,7 @@ def _columns_used(assigned: Assignment) -> tuple[tuple[str, str], ...]:
             "value" if role == "time" and column.header.key == "value" else _SHOWN_AS.get(role, role),
             column.header.label,
         )
-        for role, column in assigned.columns.items()
+        for role, column in (*assigned.columns.items(), *assigned.attached.items())
     ]
     used += [(role, value) for role, value in assigned.constants.items() if role != "set_size"]
     return tuple(sorted((pair for pair in used if pair[0] in ROLES), key=lambda pair: ROLES.index(pair[0])))

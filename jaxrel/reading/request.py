@@ -9,7 +9,7 @@ from jaxrel.errors import DataError, unknown
 ROLES = (
     "time", "value", "failure_times", "suspension_times", "start", "end", "as_of", "last_inspected", "event",
     "censored", "count", "lower", "upper", "entry", "removed", "rank", "set_size", "failures", "suspensions",
-    "at_risk", "survivors", "inspected", "passed", "shipped",
+    "at_risk", "survivors", "inspected", "passed", "shipped", "until", "mode",
 )  # fmt: skip
 FILE_OPTIONS = ("decimal", "encoding", "delimiter", "sheet")
 _OPTIONS = ("failed", "running", "covariates", "date_order", *FILE_OPTIONS)

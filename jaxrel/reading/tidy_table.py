@@ -24,10 +24,10 @@ _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?|-")
 def tidy_csv(sample: Columns) -> bytes:
     """If a covariate's name would raise a doubt on reading, all get the prefix that rules out a role."""
     frame = to_frame(sample)
-    names = frame.attrs["jaxrel_covariates"]
+    names = [name for name in frame.attrs["jaxrel_covariates"] if name != "mode" or sample.mode is None]
     if (unit := sample.reading and sample.reading.unit) and is_known(unit):
         frame = frame.rename(
-            columns={name: f"{name} ({unit})" for name in ("time", "lower", "upper", "entry")}
+            columns={name: f"{name} ({unit})" for name in ("time", "lower", "upper", "entry", "until")}
         )
     content = _written(frame)
     if not sample.covariates or _reads_back(content, sample):

@@ -35,7 +35,7 @@ def sides(
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """BEFORE, BETWEEN, FAILED or RUNNING for each row, and a note of what was assumed.
 
-    `role` is "event" or "censored" if it is known which a 1 means, "mode" for causes of failure among which
+    `role` is "event" or "censored" if it is known which a 1 means, "cause" for causes of failure among which
     some word marks a suspension, and otherwise "status" or "censor".
     """
     codes, cells = column.levels()
@@ -43,7 +43,7 @@ def sides(
     label, is_told = column.header.label, request.failed is not None or request.running is not None
     if is_told:
         meanings, note = _as_told(values, request, label), "."
-    elif role == "mode":
+    elif role == "cause":
         meanings, note = {value: WORDS.get(value, FAILED) for value in values}, "."
     else:
         meanings, note = _as_written(set(values), column, role, table.remarks)

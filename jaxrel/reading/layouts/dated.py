@@ -64,9 +64,15 @@ def claim(assigned: Assignment) -> bool:
 def read(assigned: Assignment) -> Units:
     table, request = assigned.table, assigned.request
     roles = [role for role in ("start", "end", "as_of", "ended") if role in assigned.columns]
-    dates = read_dates(table, [assigned.columns[role] for role in roles], request.date_order)
+    columns = {role: assigned.columns[role] for role in roles}
+    if (until := assigned.attached.get("until")) and kind_of(until) == "dates":
+        columns["until"] = until
+    dates = read_dates(table, list(columns.values()), request.date_order)
     assigned.notes += dates.notes
-    days = {role: _checked(assigned, role, each) for role, each in zip(roles, dates.days, strict=True)}
+    days = {
+        role: _checked(assigned, role, columns[role], each)
+        for role, each in zip(columns, dates.days, strict=True)
+    }
     if "as_of" in assigned.constants:
         days["as_of"] = np.full(len(table), _as_of(assigned))
     if "ended" in days:
@@ -78,7 +84,8 @@ def read(assigned: Assignment) -> Units:
     wanted = "the date on which the data were taken, written as YYYY-MM-DD"
     units = in_service(assigned, days["start"], days["end"], days.get("as_of"), wanted, *_stated(assigned))
     # Days since 1970 hold a time of day only to about a microsecond.
-    return replace(units, lower=_to_milliseconds(units.lower), upper=_to_milliseconds(units.upper))
+    more = {"until": _to_milliseconds(days["until"] - days["start"])} if "until" in days else {}
+    return Units(_to_milliseconds(units.lower), _to_milliseconds(units.upper), {**units.more, **more})
 
 
 def _outweighs_numbers(assigned: Assignment) -> bool:
@@ -139,9 +146,8 @@ def _is_clock(column: Column) -> bool:
     return kind_of(column) == "durations" and is_time_of_day(column)
 
 
-def _checked(assigned: Assignment, role: str, days: np.ndarray) -> np.ndarray:
+def _checked(assigned: Assignment, role: str, column: Column, days: np.ndarray) -> np.ndarray:
     """Objects to cells that are neither a date nor a way of saying that there is none."""
-    column = assigned.columns[role]
     codes, cells = column.levels()
     unread = np.unique(codes[np.isnan(days)]).tolist()
     bad = np.isin(codes, [c for c in unread if cells[c] != "0" and not marks_suspension(spelling(cells[c]))])

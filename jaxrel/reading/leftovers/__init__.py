@@ -8,13 +8,15 @@ from jaxrel.reading.layouts.layout import Units
 from jaxrel.reading.leftovers.counts import check_counts, check_tallies
 from jaxrel.reading.leftovers.statuses import check_statuses
 from jaxrel.reading.leftovers.times import check_times
+from jaxrel.reading.leftovers.truncation import check_truncation
 from jaxrel.reading.roles.assignment import Assignment
 
 
 def account_for_leftovers(assigned: Assignment, units: Units) -> None:
     if units.rows is not None:
         check_tallies(assigned)
-        return
-    check_times(assigned, units)
-    check_counts(assigned, units)
-    check_statuses(assigned, units)
+    else:
+        check_times(assigned, units)
+        check_counts(assigned, units)
+        check_statuses(assigned, units)
+    check_truncation(assigned, units)

@@ -11,6 +11,7 @@ from jaxrel.reading.roles.assignment import Assignment, as_covariate, label, lab
 from jaxrel.reading.roles.pairs import pair_answers
 from jaxrel.reading.roles.status_column import status_columns
 from jaxrel.reading.roles.time_column import is_weak, list_answers
+from jaxrel.reading.roles.until import as_until
 from jaxrel.reading.table import Column
 from jaxrel.reading.topics import (
     END,
@@ -68,6 +69,7 @@ def _check_suspensions(
             f"{assigned.table.title}: {label(column)} may tell of units that did not fail.",
             *([answer(falls, upper=time.header.name, survivors=column.header.name)] * rises(-values)),
             *([answer(case, time=time.header.name, as_of=column.header.name)] if is_limit else []),
+            *([as_until(column)] if is_limit else []),
             *([] if is_limit and filled.all() else list_answers(time, column)),
             as_covariate(column),
         )
@@ -94,6 +96,8 @@ def _check_other_end(
     if is_below:
         case = f"each failure lies between {label(column)} and {label(time)}"
         answers.insert(0, answer(case, last_inspected=column.header.name, time=time.header.name))
+    elif "until" not in assigned.request.roles:
+        answers.append(as_until(column))
     side = "above" if is_below else "below"
     problem = f"{label(column)} is never {side} {label(time)}, and may be its other end"
     if is_named or is_shared:

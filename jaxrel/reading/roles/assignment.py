@@ -36,6 +36,8 @@ class Assignment:
     faults: Faults | None = None
     columns: dict[str, Column] = field(default_factory=dict)
     constants: dict[str, str] = field(default_factory=dict)
+    # The until and the mode go with any layout, and none of them sees these columns.
+    attached: dict[str, Column] = field(default_factory=dict)
     # Roles that the caller said no column has.
     barred: set[str] = field(default_factory=set)
     # Columns that the caller said have no role.
@@ -62,12 +64,17 @@ class Assignment:
         for role, name in request.roles.items():
             if name is False or (str(name).lower() == "none" and not matches(table, "none")):
                 assigned.barred.add(role)
+            elif role in ("until", "mode"):
+                assigned.attach(role, name)
             elif role in _CONSTANT_ROLES and _is_constant(table, role, name):
                 assigned.constants[role] = str(name)
             elif (column := find_column(table, name)) in assigned.columns.values():
                 raise DataError(f"Column {column.header.label!r} is named for two roles. Give it one.")
             else:
                 assigned.give(role, column)
+        until = assigned.attached.get("until")
+        if until and until in (*assigned.columns.values(), assigned.attached.get("mode", "")):
+            raise DataError(f"Column {until.header.label!r} is named for two roles. Give it one.")
         return assigned
 
     @property
@@ -91,6 +98,15 @@ class Assignment:
     def give(self, role: str, column: Column) -> None:
         self.columns[role] = column
         self.free = [other for other in self.free if other is not column]
+
+    def attach(self, role: str, name: Any) -> None:
+        """One number or date may stand for a column of untils."""
+        if role == "until" and _is_constant(self.table, role, name):
+            cells = Column.of_objects([name]).take(np.zeros(len(self.table), int))
+            self.attached[role] = replace(cells, header=Header(text=str(name)))
+        else:
+            self.attached[role] = find_column(self.table, name)
+            self.free = [other for other in self.free if other is not self.attached[role]]
 
     def is_open(self, *roles: str) -> bool:
         return not any(role in self.given or role in self.barred for role in roles)
@@ -230,6 +246,6 @@ def _listed(table: Table, text: str) -> list[str]:
 
 
 def _is_constant(table: Table, role: str, name: Any) -> bool:
-    if role == "as_of":
+    if role in ("as_of", "until"):
         return not matches(table, str(name)) and any(map(str.isdecimal, str(name)))
     return str(name).isdecimal()

@@ -27,7 +27,7 @@ _MOST_CODES = 4
 
 
 def status_columns(assigned: Assignment) -> list[tuple[str, Column]]:
-    return [(role, c) for role, c in assigned.columns.items() if role in (*STATUS_ROLES, "mode")]
+    return [(role, c) for role, c in assigned.columns.items() if role in (*STATUS_ROLES, "cause")]
 
 
 def find_status(assigned: Assignment) -> None:
@@ -107,7 +107,7 @@ def _find_unnamed(assigned: Assignment) -> None:
             values = set(map(spelling, column.levels()[1]))
             doubted = [value for value in values if WORDS.get(value) != RUNNING and marks_suspension(value)]
             if not doubted and "suspension" not in values:
-                return assigned.give("mode", column)
+                return assigned.give("cause", column)
     return None
 
 
