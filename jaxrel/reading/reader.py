@@ -30,8 +30,9 @@ def read(
     The layout and the columns' roles are found from the headers and the cells. Where a table can be read in
     two ways, the DataError gives the option for each. `roles` name columns: time (or value), event, censored,
     count, lower, upper, entry, until, mode, start, end, as_of and the others in the manual. "none" says that
-    no column has a role. The other columns, and any that `covariates` names, become covariates. `failed` lists the status
-    values that mean failed, or `running` those that do not. What was assumed shows in `describe()`.
+    no column has a role. The other columns, and any that `covariates` names, become covariates. `failed`
+    lists the status values that mean failed, or `running` those that do not. What was assumed shows in
+    `describe()`.
 
     >>> read({"Hours": [450, 460, 1150], "Susp": [0, 1, 0]}, time="Hours", censored="Susp")
     Sample(3 units: 2 failures, 1 right-censored)

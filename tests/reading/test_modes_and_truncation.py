@@ -90,7 +90,7 @@ def test_a_name_that_may_be_an_until_is_asked_about(text):
     [
         "Hours,Age at cutoff;5,9;6,8;7,12",
         "time,v;" + ";".join(f"{t},{t + 3 + t % 5}" for t in (4, 31, 12, 18, 7, 23, 40, 15, 29)),
-        "Install date,Failure date,Cutoff date;2021-01-01,2021-03-01,2022-01-01;2021-06-01,2021-09-01,2022-01-01",
+        "Installed,Failed on,Cutoff date;2021-01-01,2021-03-01,2022-01-01;2021-06-01,2021-09-01,2022-01-01",
     ],
 )
 def test_a_limit_above_failures_alone_gives_a_warning(text):

@@ -4,7 +4,8 @@ import numpy as np
 
 import jaxrel as jr
 
-RESAMPLES = 199
+# Few, because a resample with no maximum is slow to refit. The 2.5% point is the second of 79.
+RESAMPLES = 79
 WEIBULL = jr.Model("weibull", shape=2, scale=1000)
 QUANTITIES = {"B10": jr.quantile(0.1), "shape": "shape"}
 

@@ -64,7 +64,7 @@ def claim(assigned: Assignment) -> bool:
 def read(assigned: Assignment) -> Units:
     table, request = assigned.table, assigned.request
     roles = [role for role in ("start", "end", "as_of", "ended") if role in assigned.columns]
-    columns = {role: assigned.columns[role] for role in roles}
+    columns: dict[str, Column] = {role: assigned.columns[role] for role in roles}
     if (until := assigned.attached.get("until")) and kind_of(until) == "dates":
         columns["until"] = until
     dates = read_dates(table, list(columns.values()), request.date_order)

@@ -60,7 +60,7 @@ def suspensions_among_modes(assigned: Assignment, units: Units) -> dict[str, str
             "failed": as_option(c for c in cells if c not in sure),
         }
         raise Question(
-            f"{assigned.table.title}: does {listing(doubted)} under {label(column)} mean that the unit failed?",
+            f"{assigned.table.title}: does {listing(doubted)} under {label(column)} mean a failure?",
             answer("it was still running", **options),
             answer("it failed", **(others if sure else {"event": "none"})),
         )

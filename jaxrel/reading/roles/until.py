@@ -70,8 +70,8 @@ def read_until(assigned: Assignment, units: Units) -> np.ndarray | None:
         return units.more.get("until")
     if kind_of(assigned.attached["until"]) == "dates":
         raise DataError(
-            f"until is a date, {label(assigned.attached['until'])}, which needs the dates of each unit's start "
-            "and failure: name them with start= and end= (--start, --end), or give until as an age."
+            f"until is a date, {label(assigned.attached['until'])}, which needs dates for each unit's "
+            "start and failure: name them with start= and end= (--start, --end), or give until as an age."
         )
     until = assigned.numbers("until", assigned.attached["until"]).values
     return until if units.rows is None else until[units.rows]
@@ -100,7 +100,9 @@ def _is_truncation(assigned: Assignment, units: Units, until: np.ndarray) -> boo
     # After a "from" it is an end, and beside two readings of a meter it may be a third.
     if (time and (LOWER | START)(time.header)) or ("start" in assigned.columns and "until" not in units.more):
         return False
-    return not (units.running & (units.time >= until)).any() and np.mean(units.time > until) < _MOST_SLIPS
+    return not (units.running & (units.time >= until)).any() and bool(
+        np.mean(units.time > until) < _MOST_SLIPS
+    )
 
 
 def _check_is_no_limit(assigned: Assignment, column: Column, reached: np.ndarray) -> None:
