@@ -12,6 +12,7 @@ from jaxrel.errors import ConvergenceError, DataError, JaxrelError, JaxrelWarnin
 from jaxrel.families.combining import by_mode, limited, mixture, series
 from jaxrel.families.custom import family
 from jaxrel.families.family import Family, positive, probability, real
+from jaxrel.model.history import History
 from jaxrel.quantities.life import (
     acceleration_factor,
     cause,
@@ -31,7 +32,8 @@ from jaxrel.truth.model import Model, simulate
 from jaxrel.version import __version__
 
 __all__ = [
-    "Bootstrap", "ConvergenceError", "DataError", "Family", "Fit", "Interval", "JaxrelError",
+    "Bootstrap", "ConvergenceError", "DataError", "Family", "Fit", "History",
+    "Interval", "JaxrelError",
     "JaxrelWarning", "Model", "NoMaximumError", "Sample", "StressStrength", "Study", "__version__",
     "acceleration_factor", "compare", "core", "datasets", "families", "family", "fit", "fit_many", "hazard",
     "load", "mean", "open_study", "plans", "plots", "positive", "probability", "quantile", "quantity",

@@ -21,13 +21,16 @@ from jaxrel.estimators.distance import pooled
 from jaxrel.estimators.objective import objective
 from jaxrel.families import resolve
 from jaxrel.families.family import Family, Params
+from jaxrel.fitting.binding import bound_to, horizon_of
 from jaxrel.fitting.first import minimise
 from jaxrel.fitting.problem import estimator_named, traceable_criterion
 from jaxrel.model.formula import Formula, Given, check_identifies, several
+from jaxrel.model.formula.changing import bound_under
 from jaxrel.model.parameters import ThetaMap, predicted
 from jaxrel.model.rows import Rows
 from jaxrel.numerics.linalg import inverse, times
 from jaxrel.numerics.pytree import Array
+from jaxrel.reading.history import as_histories
 from jaxrel.reading.reader import as_sample
 from jaxrel.runtime.settings import arithmetic
 from jaxrel.sample.arrays import is_traced
@@ -61,6 +64,7 @@ class _Layout(NamedTuple):
     @classmethod
     def of(cls, family: Family, formula: Formula | None) -> "_Layout":
         places = {} if formula is None else formula.places(family)
+        family = family if formula is None else formula.acting_on(family)
         return cls(family, tuple((name, place.start, place.stop) for name, place in places.items()))
 
     @property
@@ -76,19 +80,29 @@ class _Layout(NamedTuple):
 
 @arithmetic()
 def log_likelihood(
-    family: str | Family, params: Params, sample: Sample, formula: Given | None = None
+    family: str | Family,
+    params: Params,
+    sample: Sample,
+    formula: Given | None = None,
+    history: Any = None,
+    history_by: str | None = None,
 ) -> Array:
     """With density constants, and without those of the censoring scheme."""
-    family, bound, rows, largest = _prepared(family, sample, formula)
+    family, bound, rows, largest = _prepared(family, sample, formula, history, history_by)
     return _log_likelihood(_Layout.of(family, bound), largest, _flat(family, params, bound), rows)
 
 
 @arithmetic()
 def observed_information(
-    family: str | Family, params: Params, sample: Sample, formula: Given | None = None
+    family: str | Family,
+    params: Params,
+    sample: Sample,
+    formula: Given | None = None,
+    history: Any = None,
+    history_by: str | None = None,
 ) -> Array:
     """Minus the Hessian of the log-likelihood at `params`."""
-    family, bound, rows, largest = _prepared(family, sample, formula)
+    family, bound, rows, largest = _prepared(family, sample, formula, history, history_by)
     return _observed(_Layout.of(family, bound), largest, _flat(family, params, bound), rows)
 
 
@@ -104,7 +118,11 @@ def expected_information(
     family = resolve(family)
     if not isinstance(plan, plans.Plan):
         raise DataError(f"Expected a plan, such as jaxrel.plans.Complete(20), not {plan!r:.60}.")
-    bound = _bound(family, formula, plan.covariates)
+    bound: Formula | None
+    if isinstance(plan, plans.Under):
+        bound, plan = bound_under(family, formula, plan.history, plan.covariates), plan.plan
+    else:
+        bound = None if formula is None else several.bound(family, formula, plan.covariates)
     levels = len(plan.plans) if isinstance(plan, plans.Levels) else 1
     design = None if bound is None else bound.matrix(plan.covariates, levels)
     return _expected(_Layout.of(family, bound), terms, _flat(family, params, bound), plan, design)
@@ -117,18 +135,21 @@ def fit(
     formula: Given | None = None,
     fixed: Params | None = None,
     estimator: str = "ml",
+    history: Any = None,
+    history_by: str | None = None,
 ) -> Result:
     """Derivatives of the estimate come from the implicit function theorem.
 
     `estimator` is ml, rrx, rry, mps, ad, ls, wls or cvm. `loglik` is the log-likelihood at the estimate.
     """
-    family, bound, rows, largest = _prepared(family, sample, formula)
-    if bound is not None and not is_traced(rows.design):
+    family, bound, rows, largest = _prepared(family, sample, formula, history, history_by)
+    horizon = None if bound is None or is_traced(rows.time, rows.count) else horizon_of(as_sample(sample))
+    design = None if bound is None else bound.conditions(rows.design, upper=horizon)
+    if bound is not None and not is_traced(design):
         for name, part in bound.by_parameter(family).items():
-            check_identifies(part, np.asarray(rows.design)[:, bound.places(family)[name]])
+            check_identifies(part, np.asarray(design)[:, bound.places(family)[name]])
     if bound is not None and fixed:
         fixed = {k if k in family.params else bound.column_named(k) or k: v for k, v in fixed.items()}
-    design = rows.design
     theta_map = ThetaMap.of(
         family, fixed or {}, bound, jax.lax.stop_gradient(design) if is_traced(design) else design
     )
@@ -145,7 +166,7 @@ def fit(
 def _fit_in_order(criterion: Criterion, rows: Rows, largest_set: int) -> Result:
     found, family = _fit(criterion, pooled(rows).rows), criterion.theta_map.family
     return found._replace(
-        loglik=_log_likelihood(family, largest_set, _flat(family, found.params, None), rows)
+        loglik=_log_likelihood(_Layout.of(family, None), largest_set, _flat(family, found.params, None), rows)
     )
 
 
@@ -206,14 +227,14 @@ def _flat(family: Family, params: Params, formula: Formula | None) -> Array:
 
 
 def _prepared(
-    family: str | Family, data: Any, formula: Given | None
+    family: str | Family, data: Any, formula: Given | None, history: Any, history_by: str | None
 ) -> tuple[Family, Formula | None, Rows, int]:
     _require_x64()
     sample = Sample(data) if isinstance(data, jax.Array) else as_sample(data)
     family = resolve(family, sample.modes)
     if not is_traced(*jax.tree.leaves(sample.with_plan(None))):
         check_support(sample, family)
-    bound = _bound(family, formula, sample.covariates, sample.reading.headers if sample.reading else ())
+    bound = bound_to(formula, sample, family, as_histories(history, history_by))
     rows = rows_of(sample, family, None if bound is None else bound.matrix(sample.covariates, len(sample)))
     if rows.set_size is None or not family.discrete:
         return family, bound, rows, 1
@@ -221,12 +242,6 @@ def _prepared(
         return family, bound, rows, int(np.max(rows.set_size))
     count = jnp.where(rows.set_size <= LARGEST_TRACED_SET, rows.count, jnp.nan)
     return family, bound, rows._replace(count=count), LARGEST_TRACED_SET
-
-
-def _bound(
-    family: Family, formula: Given | None, covariates: Mapping[str, Array], headers: Any = ()
-) -> Formula | None:
-    return None if formula is None else several.bound(family, formula, covariates, headers)
 
 
 def _require_x64() -> None:

@@ -130,7 +130,12 @@ def _from_data(sample: Sample, theta_map: ThetaMap) -> str:
 
 def _from_design(sample: Sample, theta_map: ThetaMap, design: np.ndarray | None) -> str:
     """If the failures leave one combination of coefficients free, and the survivors all pull it one way."""
-    if design is None or theta_map.columns is None or theta_map.family.scale not in theta_map.moved:
+    if (
+        design is None
+        or theta_map.columns is None
+        or theta_map.family.scale not in theta_map.moved
+        or theta_map.conditions is not None
+    ):
         return ""
     free = np.isin(theta_map.columns, theta_map.estimated)
     free[theta_map.predictors[0].columns.stop :] = False

@@ -17,6 +17,8 @@ from jaxrel.fitting.evaluating import log_likelihood
 from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.plotted import Plotted, plotted
 from jaxrel.model.formula import Formula
+from jaxrel.model.formula.changing import Changing
+from jaxrel.model.history import History
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.options import checks_options
 from jaxrel.quantities.life import Condition
@@ -160,6 +162,11 @@ class Estimates:
     @property
     def bic(self) -> float:
         return self._theta_map.size * float(np.log(self.sample.units)) - 2 * self.loglik
+
+    @property
+    def history(self) -> History | dict[Any, History] | None:
+        """The stress of a step or ramp test, as `fit` takes it."""
+        return self.formula.histories.given if isinstance(self.formula, Changing) else None
 
     @property
     def model(self) -> Model:

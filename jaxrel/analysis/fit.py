@@ -18,12 +18,13 @@ from jaxrel.analysis.part_diagnosis import mode_failure, part_doubt
 from jaxrel.analysis.report import fit_report
 from jaxrel.analysis.results import Bootstrap, Interval
 from jaxrel.analysis.saving import save
+from jaxrel.analysis.steps import uninformative
 from jaxrel.errors import DataError, warn
 from jaxrel.estimators.criterion import ORDERED
 from jaxrel.families import resolve, understood
 from jaxrel.families.compound.kinds import ByMode
 from jaxrel.families.family import Family
-from jaxrel.fitting.binding import bound_to, variables_in
+from jaxrel.fitting.binding import bound_to, columns_for, horizon_of
 from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.measuring import measure, measure_across
 from jaxrel.fitting.problem import checked_values, criterion_for, estimator_named, theta_map_for
@@ -33,11 +34,15 @@ from jaxrel.intervals.curve import Curve
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.request import Request
 from jaxrel.model.formula import Given
+from jaxrel.model.formula.conditions import as_condition
+from jaxrel.model.history import History
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.options import checks_options, passes_options_to
+from jaxrel.quantities.duty import map_at
 from jaxrel.quantities.life import Condition, design_at, quantile, reliability
 from jaxrel.quantities.names import as_quantities, as_quantity, is_list, one_quantity, parameter
 from jaxrel.quantities.target import Target
+from jaxrel.reading.history import as_histories
 from jaxrel.reading.reader import as_sample
 from jaxrel.runtime.ahead import prepare, someone_is_typing
 from jaxrel.runtime.lanes import per_group, take
@@ -57,6 +62,8 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     ties: str = "mid",
     plan: plans.Plan | None = None,
+    history: Any = None,
+    history_by: str | None = None,
 ) -> "Fit":
     """Fits `family` to a Sample, a file, a DataFrame or an array of values.
 
@@ -64,19 +71,25 @@ def fit(
     `formula` gives the scale's dependence on covariates,
     or that of any parameters by name, as in {"scale": "log(voltage)", "shape": "supplier"}.
     `fixed` holds parameters at known values, and `plan` says how the data were gathered.
+    `history` is a `History` of the stress in a step or ramp test, or a file of one; or several, in a dict by
+    the values of the column `history_by`.
 
     >>> round(fit([1.0, 2.0, 3.0, 6.0], "exponential").params["rate"], 6)
     0.333333
     """
     family, estimator = understood(family), estimator_named(estimator)
-    sample = as_sample(data, covariates=variables_in(formula))
+    histories = as_histories(history, history_by)
+    sample = as_sample(data, covariates=columns_for(formula, getattr(plan, "history", histories)))
     family = resolve(family, sample.modes)
     check_support(sample, family)
-    bound = bound_to(formula, sample, family)
+    bound = bound_to(formula, sample, family, histories, plan)
     values = checked_values(family, bound, fixed)
     plan = known_plan(sample, family, bound, plan)
     design = None if bound is None else bound.matrix(sample.covariates, len(sample))
-    theta_map = theta_map_for(family, values, bound, None if design is None else design[sample.count > 0])
+    held = None if design is None else design[sample.count > 0]
+    theta_map = theta_map_for(family, values, bound, held, horizon_of(sample))
+    if blind := uninformative(sample, bound, theta_map):
+        raise blind
     rows = rows_of(sample, family, design, strata_of(sample, plan))
     if sample.failures == 0 and (not rows.count.any() or estimator != "ml" or not values):
         raise failure(sample, theta_map, estimator, Status.NO_OPTIMUM, None)
@@ -106,7 +119,7 @@ def _usual_questions(found: "Fit", theta_map: ThetaMap) -> None:
 
 
 def _check_is_no_condition(method: Any) -> None:
-    if isinstance(method, Mapping):
+    if isinstance(method, Mapping | History):
         raise DataError(
             f"The second argument is the kind of interval. Give the condition as at={method!r:.60}."
         )
@@ -199,7 +212,12 @@ class Fit(Estimates):
         return of_fit(self, kind, **options)
 
     def _curve(self, at: Condition | None = None) -> Curve:
-        return Curve(self._theta_map, self._theta, self._theta_cov, design_at(self.formula, at))
+        return Curve(
+            map_at(self._theta_map, self.formula, as_condition(at)),
+            self._theta,
+            self._theta_cov,
+            design_at(self.formula, at),
+        )
 
     def _inference(self, quantity: Any, request: Request, linked: bool) -> Inference:
         """By default, about the first free parameter."""

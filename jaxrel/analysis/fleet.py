@@ -10,12 +10,13 @@ import pandas as pd
 from jaxrel.analysis.diagnosis import failure
 from jaxrel.analysis.levels import level_without_failures
 from jaxrel.analysis.part_diagnosis import mode_failure
+from jaxrel.analysis.steps import uninformative
 from jaxrel.errors import ConvergenceError, warn
 from jaxrel.estimators.criterion import ORDERED, Criterion
 from jaxrel.families import resolve, understood
 from jaxrel.families.compound.kinds import ByMode
 from jaxrel.families.family import Family
-from jaxrel.fitting.binding import bound_to, variables_in
+from jaxrel.fitting.binding import bound_to, columns_for, horizon_of
 from jaxrel.fitting.evaluating import log_likelihood
 from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.measuring import measure
@@ -28,6 +29,7 @@ from jaxrel.model.rows import Rows
 from jaxrel.quantities.names import bind_all
 from jaxrel.quantities.target import Target
 from jaxrel.reading.groups import Groups, read_groups
+from jaxrel.reading.history import as_histories
 from jaxrel.reading.screening import screen_covariates
 from jaxrel.runtime.lanes import per_group, take
 from jaxrel.sample.checks import check_support
@@ -51,6 +53,8 @@ def fit_many(
     fixed: Mapping[str, float] | None = None,
     quantities: Any = None,
     ties: str = "mid",
+    history: Any = None,
+    history_by: str | None = None,
     **roles: Any,
 ) -> pd.DataFrame:
     """`fit` for each group of a DataFrame, file or Sample, as a table with a row for each.
@@ -60,20 +64,22 @@ def fit_many(
     "no maximum", "not converged" or "bad data", and a `reason`.
     """
     family, estimator = understood(family), estimator_named(estimator)
-    groups = read_groups(table, by, variables_in(formula), roles)
+    histories = as_histories(history, history_by)
+    groups = read_groups(table, by, columns_for(formula, histories), roles)
     family = resolve(family, groups.sample.modes)
     check_support(groups.sample, family, groups.faults.add)
     for text in texts_of(formula):
-        screen_covariates(groups.sample, text, groups.faults)
+        screen_covariates(groups.sample, text, groups.faults, histories)
     _screen_estimator(groups, family, estimator)
     sample = groups.sample.take(groups.faults.stand_ins) if groups.faults.code.any() else groups.sample
-    bound = bound_to(formula, sample, family)
+    bound = bound_to(formula, sample, family, histories)
     if bound is not None:
         errors = [f"{name}_se" for name in (*bound.columns, *family.params)]
         bound = bound.beside(family, [*_OWN_COLUMNS, *errors])
     values = checked_values(family, bound, fixed)
     design = None if bound is None else bound.matrix(sample.covariates, len(sample))
-    theta_map = theta_map_for(family, values, bound, None if design is None else design[sample.count > 0])
+    held = None if design is None else design[sample.count > 0]
+    theta_map = theta_map_for(family, values, bound, held, horizon_of(sample))
     rows = rows_of(sample, family, design, strata_of(sample, None))
     plan = known_plan(sample, family, bound, None) if estimator == "chen-mi" else None
     # Ranks have been checked group by group.
@@ -158,13 +164,17 @@ class _Fleet:
         ):
             if too_few := mode_failure(self._sample(int(group)), self.criterion.theta_map):
                 self._refuse(group, NO_MAXIMUM, str(too_few))
+        if self.criterion.theta_map.conditions is not None:
+            for group in np.flatnonzero(self.status == CONVERGED):
+                if blind := uninformative(self._sample(int(group)), self.formula, self.criterion.theta_map):
+                    self._refuse(group, NO_MAXIMUM, str(blind))
 
     def fit(self, members: np.ndarray) -> None:
         place, size = np.arange(self.size[members].max()), self.size[members, None]
         rows = take(self.rows, self.order[self.first[members, None] + np.minimum(place, size - 1)])
         rows = rows._replace(count=rows.count * (place < size))
         criterion = per_group(self.criterion, len(members))
-        if self.criterion.theta_map.coefficients:
+        if self.criterion.theta_map.coefficients and self.criterion.theta_map.conditions is None:
             basis, identified = _whitening(self.criterion.theta_map, rows)
             reason = "The group's conditions cannot identify the formula: it needs more distinct ones."
             self._refuse(members[~identified], BAD_DATA, reason)

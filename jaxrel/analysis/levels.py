@@ -17,7 +17,7 @@ def level_without_failures(
     sample: Sample, formula: Formula | None, theta_map: ThetaMap
 ) -> NoMaximumError | None:
     """The error for a level, or a cell of levels, with a parameter of its own and too few failures for it."""
-    if formula is None or not sample.failures:
+    if formula is None or formula.steady is not formula or not sample.failures:
         return None
     sample, family = sample.take(sample.count > 0), theta_map.family
     design, estimated = formula.matrix(sample.covariates, len(sample)), theta_map.estimated

@@ -16,7 +16,9 @@ from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumE
 from jaxrel.families import resolve
 from jaxrel.families.family import Family
 from jaxrel.model.formula import Formula
+from jaxrel.model.formula.changing import Changing
 from jaxrel.model.formula.several import bound, restored
+from jaxrel.model.history import Histories
 from jaxrel.sample.known_plan import known_plan
 from jaxrel.sample.sample import Sample
 from jaxrel.version import __version__
@@ -117,6 +119,8 @@ def _choices(document: Mapping[str, Any], family: Family) -> dict[str, Any]:
         # Not a form that is ever written; but if the text is code, that is the thing to say.
         Formula.variables_of(formula)
     formula = None if formula is None else bound(family, restored(formula), {})
+    if formula is not None and "history" in document["formula"]:
+        formula = Changing.of(formula, Histories.from_dict(document["formula"]))
     plan, own = (
         None if document[key] is None else plans.plan_from_dict(document[key])
         for key in ("plan", "sample_plan")

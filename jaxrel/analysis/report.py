@@ -10,6 +10,8 @@ import pandas as pd
 from jaxrel.analysis.estimates import Estimates
 from jaxrel.errors import ConvergenceError
 from jaxrel.model.formula import Formula
+from jaxrel.model.formula.changing import Changing
+from jaxrel.model.history import Histories
 from jaxrel.model.parameters import direction_of
 from jaxrel.output.page import DIGITS, Block, Report, Table, number
 from jaxrel.sample.sample import Sample
@@ -31,6 +33,7 @@ ESTIMATOR_NAMES = {
 NEAR_ONE = 0.99
 # A complement taken from a rounded R has no digits below this.
 _ROUNDING = 1e-15
+_MOST_HISTORIES = 6
 _LINKS = {"real": "{}", "positive": "log({})", "probability": "logit({})"}
 _ARRHENIUS = re.compile(r"arrhenius\([^:]*\)")
 
@@ -104,8 +107,20 @@ def _model(fit: Estimates, title: str = "Model") -> list[str]:
     for name, part in parts.items():
         link = _LINKS[fit.family.params[name].name].format(name)
         lines.append(f"Formula: {'-' * (direction_of(fit.family, name) < 0)}{link} ~ {part.text}")
+    lines += _histories(fit.formula.histories) if isinstance(fit.formula, Changing) else []
     lines += dict.fromkeys(line for part in parts.values() for line in _codings(part))
     return [*lines, "Plan: not known." if fit.plan is None else f"Plan: {fit.plan!r}."]
+
+
+def _histories(histories: Histories) -> list[str]:
+    names = [f"History for {histories.by} = {key}" for key in histories.keys] or ["History"]
+    lines = [f"{name}: {each}." for name, each in zip(names, histories.each, strict=True)]
+    more = [f"And {len(lines) - _MOST_HISTORIES:,} more histories."] * (len(lines) > _MOST_HISTORIES)
+    return [
+        *lines[:_MOST_HISTORIES],
+        *more,
+        "Life is used up by cumulative exposure: only its total matters.",
+    ]
 
 
 def _codings(formula: Formula) -> list[str]:

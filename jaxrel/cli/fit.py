@@ -29,12 +29,24 @@ def fit_file(options: Namespace) -> Outcome:
         from jaxrel.cli.groups import fit_groups
 
         return fit_groups(options, named, fixed)
-    sample = inputs.sample_in(options.file, reading_options(options), formula_in(options.formula, named))
+    sample = inputs.sample_in(
+        options.file, reading_options(options), formula_in(options.formula, named), options.history_by
+    )
     family = resolve(named, sample.modes)
     formula = formula_in(options.formula, family, sample.covariates)
     plan = inputs.plan_for(options.plan, sample)
     try:
-        fitted = fit(sample, family, options.estimator, formula, fixed, options.ties, plan)
+        fitted = fit(
+            sample,
+            family,
+            options.estimator,
+            formula,
+            fixed,
+            options.ties,
+            plan,
+            options.history,
+            options.history_by,
+        )
     except NoMaximumError:
         if sample.failures or options.formula or set(family.params) - set(fixed) != {family.scale}:
             raise
@@ -57,7 +69,7 @@ def _answer(options: Namespace, fitted: Fit) -> Outcome:
     if options.plot_kind is not None and options.plot is None:
         raise DataError("--plot-kind needs --plot FILE.")
     methods, request = inputs.methods(options), inputs.interval_options(options)
-    for at in filter(None, inputs.conditions("--at", options.at, fitted.sample)):
+    for at in filter(None, inputs.conditions_of_use(options, fitted.sample)):
         design_at(fitted.formula, at)
     named = [_as_reported(text, fitted) for text in inputs.listed(options.quantity)]
     asked = inputs.quantities(options, fitted.sample, fitted.params, named)

@@ -18,10 +18,11 @@ from jaxrel.errors import DataError, JaxrelError, JaxrelWarning
 from jaxrel.families import resolve
 from jaxrel.families.compound.kinds import ByMode
 from jaxrel.families.family import Family
-from jaxrel.fitting.binding import bound_to, variables_in
+from jaxrel.fitting.binding import bound_to, columns_for
 from jaxrel.fitting.problem import estimator_named
 from jaxrel.output.page import Report, Table, number, table_of
 from jaxrel.reading.groups import Groups, read_groups
+from jaxrel.reading.history import as_histories
 
 _FOR_ONE_FIT = ("save", "plot", "plot_kind", "goodness", "plan")
 
@@ -33,13 +34,15 @@ def fit_groups(options: Namespace, named: Family | ByMode, fixed: dict[str, floa
     by = inputs.listed(options.by)
     roles: dict[str, Any] = reading_options(options)
     file = source(options.file)
-    groups = read_groups(file, by, variables_in(formula_in(options.formula, named)), roles)
+    histories = as_histories(options.history, options.history_by)
+    groups = read_groups(file, by, columns_for(formula_in(options.formula, named), histories), roles)
     family = resolve(named, groups.sample.modes)
     formula = formula_in(options.formula, family, groups.sample.covariates)
     if isinstance(file, io.BytesIO):
         file.seek(0)
     asked = inputs.quantities(options, groups.sample, [*family.params], inputs.listed(options.quantity))
     model = {"estimator": options.estimator, "formula": formula, "fixed": fixed, "ties": options.ties}
+    model["history"] = histories
     table = fit_many(file, family, by, quantities=asked or None, **model, **roles)
     if (table["status"] == BAD_DATA).all():
         raise DataError(f"No group can be fitted. {table['reason'].iloc[0]}")
@@ -97,7 +100,7 @@ def _intervals(
 ) -> list[dict[str, Any]]:
     """Groups of similar size share their kernels."""
     if options.formula is not None and not groups.faults.code.any():
-        model = model | {"formula": bound_to(model["formula"], groups.sample, family)}
+        model = model | {"formula": bound_to(model["formula"], groups.sample, family, model["history"])}
     try:
         fitted = fit(groups.sample.take(groups.group == index), family, **model)
         return fitted.intervals(

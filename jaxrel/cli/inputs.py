@@ -13,9 +13,11 @@ from jaxrel.cli.files import source
 from jaxrel.errors import DataError
 from jaxrel.fitting.binding import variables_in
 from jaxrel.intervals.request import Request
+from jaxrel.model.formula.conditions import as_condition
 from jaxrel.model.formula.spelling import words
 from jaxrel.quantities.life import Quantity, acceleration_factor
 from jaxrel.quantities.names import AVERAGES, parse_quantity
+from jaxrel.reading.history import as_histories
 from jaxrel.reading.reader import read
 from jaxrel.sample.arrays import is_text
 from jaxrel.sample.sample import Sample
@@ -43,9 +45,9 @@ def interval_options(options: Namespace) -> dict[str, Any]:
     return given
 
 
-def sample_in(path: str, reading: Mapping[str, Any], formula: Any) -> Sample:
+def sample_in(path: str, reading: Mapping[str, Any], formula: Any, history_by: str | None = None) -> Sample:
     """The formula's variables are kept from being given a role."""
-    covariates = [*variables_in(formula), *filter(None, [reading.get("covariates")])]
+    covariates = [*variables_in(formula), *filter(None, [history_by, reading.get("covariates")])]
     return read(source(path), **{**reading, "covariates": covariates})
 
 
@@ -53,20 +55,27 @@ def quantities(
     options: Namespace, sample: Sample, parameters: Collection[str], named: list[str]
 ) -> list[Quantity]:
     """Those named, at each condition, and then the acceleration factors."""
-    uses = conditions("--at", options.at, sample)
-    texts = named or list(_AT_A_CONDITION if options.at else ())
+    uses = conditions_of_use(options, sample)
+    texts = named or list(_AT_A_CONDITION if any(uses) else ())
     asked = [
         parse_quantity(text, at or None)
         for text in texts
         for at in ([{}] if text in parameters and text.lower() not in AVERAGES else uses)
     ]
     if options.acceleration:
-        if not options.at:
+        if not any(uses):
             raise DataError("--acceleration compares a test condition with the use condition: give --at too.")
         tests = conditions("--acceleration", options.acceleration, sample)
         # A covariate that the test condition leaves out stays as in use.
         asked += [acceleration_factor(use, use | test) for use in uses for test in tests]
     return asked
+
+
+def conditions_of_use(options: Namespace, sample: Sample) -> list[dict[str, Any]]:
+    """Those of --at, each under the duty profile if there is one."""
+    duty = as_histories(options.at_history)
+    uses = conditions("--at", options.at, sample)
+    return uses if duty is None else [as_condition(use | {"history": duty.each[0]}) for use in uses]
 
 
 def settings(flag: str, texts: Iterable[str]) -> list[tuple[str, str]]:

@@ -111,6 +111,7 @@ def _fit(commands: Any) -> None:
     model.add_argument("--family", metavar="NAME", required=True, help=_FAMILIES)
     model.add_argument("--by-mode", action="store_true", help="give each failure mode a part of that family")
     _model(model)
+    _history(model)
     model.add_argument("--by", metavar="COLUMN", action="append", help="fit each group of rows on its own")
     _questions(parser)
     parser.add_argument("--save", metavar="FILE", help="write the fit and its data as JSON")
@@ -161,6 +162,7 @@ def _compare(commands: Any) -> None:
         help="families with commas between, or all, continuous or counts (default: those that suit the data)",
     )
     parser.add_argument("--formula", metavar="TEXT", action="append", help=_FORMULA)
+    _history(parser)
     _plot(parser, "the fits over the data")
     _reading(parser)
 
@@ -210,6 +212,13 @@ def _model(group: Any) -> None:
     group.add_argument("--plan", metavar="PLAN", help=_PLAN)
 
 
+def _history(group: Any) -> None:
+    group.add_argument("--history", metavar="FILE", help="a step or ramp test: a table of start and stresses")
+    group.add_argument(
+        "--history-by", metavar="COLUMN", help="says which history is each unit's, in both files"
+    )
+
+
 def _questions(parser: Any) -> None:
     group = parser.add_argument_group("quantities")
     group.add_argument(
@@ -221,6 +230,7 @@ def _questions(parser: Any) -> None:
         '"replacement_age(planned=1, failure=5)", a parameter, or arithmetic on parameters; may be repeated',
     )
     _settings(group, "--at", "the use condition; repeat a name for several conditions")
+    group.add_argument("--at-history", metavar="FILE", help="a duty profile in use, written as for --history")
     _settings(group, "--acceleration", "give the acceleration factor of this test condition against --at")
     group.add_argument("--goodness", action="store_true", help="test the goodness of fit")
     _intervals(parser)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from jaxrel.analysis.fit import Fit
+from jaxrel.model.formula.changing import Changing
 from jaxrel.sample.sample import Sample
 
 
@@ -17,6 +18,7 @@ def fit_record(fitted: Fit) -> dict[str, Any]:
         "family": fitted.family.name,
         "estimator": fitted.estimator,
         "formula": None if fitted.formula is None else fitted.formula.text,
+        **(fitted.formula.histories.to_dict() if isinstance(fitted.formula, Changing) else {}),
         "plan": None if fitted.plan is None else fitted.plan.to_dict(),
         **{name: getattr(fitted, name) for name in ("fixed", "params", "se", "loglik", "aic", "aicc", "bic")},
         **({} if fitted.correlation is None else {"correlation": fitted.correlation}),

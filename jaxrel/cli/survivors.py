@@ -17,7 +17,7 @@ from jaxrel.sample.sample import Sample
 
 
 def bound_life(options: Namespace, sample: Sample, family: Family, fixed: dict[str, float]) -> Outcome:
-    if options.at or options.acceleration:
+    if options.at or options.at_history or options.acceleration:
         raise DataError("The model has no formula, so a condition would have no effect.")
     level = Request(**inputs.interval_options(options)).level
     asked = inputs.listed(options.quantity) or [str(family.scale), "B10", "mean"]

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxrel.estimators.criterion import Criterion, Terms
 from jaxrel.families.compound import series
 from jaxrel.families.family import Family, Params
+from jaxrel.model.exposure import PIECES, Exposed, steady
 from jaxrel.model.rows import Rows
 from jaxrel.numerics.logspace import log1mexp
 from jaxrel.numerics.order_statistics import log_ranked_density, log_ranked_mass
@@ -92,6 +93,9 @@ def _log_window(family: Family, p: Params, rows: Rows) -> Array:
 
 def _log_between(family: Family, p: Params, lower: Array, upper: Array) -> Array:
     """log P(lower < X <= upper), from whichever tail is the smaller."""
+    if isinstance(family, Exposed) and PIECES in p:
+        # The density jumps where stress does, but not in exposure.
+        return _log_between(family.base, steady(p), family.exposure(lower, p), family.exposure(upper, p))
     ends = jnp.stack(jnp.broadcast_arrays(lower, upper))
     below, above = family.log_cdf(ends, p), family.log_sf(ends, p)
     early = below[1] < above[0]

@@ -120,6 +120,8 @@ def _misfit(theta_map: ThetaMap, estimator: str, rows: Rows, plan: plans.Plan | 
         if rows.rank is not None and not _balanced(rows):
             return "pools a ranked-set sample, which must be balanced"
     elif estimator == "reml":
+        if theta_map.conditions is not None:
+            return "takes no history"
         if theta_map.family not in (resolve("normal"), resolve("lognormal")):
             return "is least squares for the normal and lognormal families only"
         if "sigma" in theta_map.moved:
@@ -150,11 +152,18 @@ def check_resampling(estimator: str, ties: str, resampling: str) -> None:
 
 
 def theta_map_for(
-    family: Family, fixed: dict[str, float], formula: Formula | None, design: np.ndarray | None
+    family: Family,
+    fixed: dict[str, float],
+    formula: Formula | None,
+    design: np.ndarray | None,
+    horizon: float | None = None,
 ) -> ThetaMap:
-    """Refuses a design that cannot identify the free coefficients."""
+    """Refuses a design that cannot identify the free coefficients. No unit outlives `horizon`."""
     if formula is None or design is None:
         return ThetaMap.of(family, fixed)
+    if formula.steady is not formula:
+        design = np.unique(formula.conditions(design, upper=horizon or None), axis=0)
+    assert design is not None
     parts = formula.by_parameter(family)
     for name, place in formula.places(family).items():
         own = design[:, place]

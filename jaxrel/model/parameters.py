@@ -9,7 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.families.family import Domain, Family, Params, real
+from jaxrel.model.exposure import PIECES, Exposed
 from jaxrel.model.formula import Formula
+from jaxrel.model.rows import padded_size
 from jaxrel.numerics.driving import module_of
 from jaxrel.numerics.linalg import MOST_UNROLLED, inverse, times
 from jaxrel.numerics.pytree import Array, pytree, static
@@ -56,6 +58,8 @@ class ThetaMap:
     shift: Array = 0.0
     unit: Array = 1.0
     predictors: tuple[Predictor, ...] = static(default=())
+    # Under a history, whose rows do not show them: values of the columns that units meet.
+    conditions: Array | None = None
 
     @classmethod
     def of(
@@ -69,6 +73,7 @@ class ThetaMap:
         places = {} if formula is None else formula.places(family)
         own = [name for name in family.params if name not in places]
         free = tuple(name for name in own if name not in fixed)
+        family = family if formula is None else formula.acting_on(family)
         theta_map = cls(family, None, free, {name: fixed[name] for name in own if name in fixed})
         if formula is None:
             return theta_map
@@ -84,6 +89,10 @@ class ThetaMap:
             predictors.append(Predictor(name, (place.start, place.stop), (first, first + len(moving))))
             first += len(moving)
         origin, basis = xp.array([fixed.get(name, 0.0) for name in columns]), xp.concatenate(bases, axis=1)
+        if isinstance(family, Exposed) and design is not None:
+            theta_map = replace(
+                theta_map, conditions=design[np.arange(padded_size(len(design))) % len(design)]
+            )
         return replace(theta_map, columns=columns, origin=origin, basis=basis, predictors=tuple(predictors))
 
     @property
@@ -184,14 +193,17 @@ class ThetaMap:
     # Objectives see the data less `shift`, and differentiate row by row in `coordinates`.
 
     def whitened(self, design: Array) -> Array:
-        """The derivative of each formula's coordinate in its own entries of `theta`, side by side."""
-        return design @ self.basis
+        """The derivative of each formula's coordinate in its own entries of `theta`, side by side.
+
+        Under a history it is None: a row has no one predictor, and the coordinates are the entries themselves.
+        """
+        return None if isinstance(self.family, Exposed) else design @ self.basis
 
     def coordinates(self, theta: Array, whitened: Array | None) -> list[Array]:
         """What each formula with free coefficients adds to each row; then the rest of `theta`."""
-        rest = list(theta[self.coefficients :])
         if whitened is None:
-            return rest
+            return list(theta)
+        rest = list(theta[self.coefficients :])
         return [
             whitened[:, each.entries] @ theta[each.entries]
             if each.size > MOST_UNROLLED
@@ -201,6 +213,8 @@ class ThetaMap:
 
     def centred(self, coordinates: Sequence[Array], design: Array | None) -> Params:
         """The family's parameters for data from which `shift` has been taken."""
+        if isinstance(self.family, Exposed):
+            return self.at(jnp.array(coordinates, float), design)
         family, moves = self.family, dict(zip(self.moving, coordinates, strict=False))
         params = self._own(coordinates[len(moves) :], 0.0)
         params |= {name: params[name] - self.shift for name in family.locations if name in self.fixed}
@@ -222,6 +236,8 @@ class ThetaMap:
             for name in self.free
         ]
         entries = []
+        if self.conditions is not None:
+            design, count = self.conditions, np.ones(len(self.conditions))
         for each in self.moving:
             assert design is not None and self.origin is not None
             name, own = each.parameter, design[:, each.columns]
@@ -247,7 +263,10 @@ def direction_of(family: Family, name: str) -> int:
 
 def predicted(family: Family, places: Mapping[str, slice], design: Array, coef: Array) -> dict[str, Array]:
     """The parameters that formulas set, each from its own `places` among the columns."""
-    return {name: _unlinked(family, name, times(design[..., at], coef[at])) for name, at in places.items()}
+    params = {name: _unlinked(family, name, times(design[..., at], coef[at])) for name, at in places.items()}
+    if isinstance(family, Exposed) and design.shape[-1] > len(coef):
+        params[PIECES] = family.pieces(design[..., len(coef) :], coef)
+    return params
 
 
 def _unlinked(family: Family, name: str, predictor: Array) -> Array:

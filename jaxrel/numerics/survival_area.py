@@ -65,14 +65,19 @@ def nodes_of(low: Array, high: Array) -> Array:
     return low[:, None] + (high - low)[:, None] * _NODES
 
 
-def panel_edges(curve: Beyond, time_at_hazard: Curve, log_sf_at_age: Array) -> Array:
-    """Rising values of u, as constants."""
+def panel_edges(
+    curve: Beyond, time_at_hazard: Curve, log_sf_at_age: Array, kinks: Array | None = None
+) -> Array:
+    """Rising values of u, as constants. `kinks` are times at which the curve is known to have one."""
     curve, spent = curve.held(), -jax.lax.stop_gradient(log_sf_at_age)
     times = time_at_hazard(spent + _HAZARDS, curve.p)
     u = jnp.log(jnp.clip(times - curve.age, _EARLIEST, _LATEST))
     # A formula that has run out of digits can leave the far quantiles without a value.
     u = jnp.where(jnp.isnan(u), u[0], u)
-    edges = jnp.sort(jnp.clip(jnp.concatenate([u, u[0] + _OFFSETS]), u[0] + _OFFSETS[0], u.max()))
+    known = (
+        [] if kinks is None else [jnp.log(jnp.maximum(jax.lax.stop_gradient(kinks - curve.age), _EARLIEST))]
+    )
+    edges = jnp.sort(jnp.clip(jnp.concatenate([u, u[0] + _OFFSETS, *known]), u[0] + _OFFSETS[0], u.max()))
 
     def errors(low: Array, high: Array) -> Array:
         u = nodes_of(low, high)

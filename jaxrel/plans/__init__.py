@@ -11,6 +11,8 @@ from jaxrel.plans.schedules import levels_of as levels_of
 from jaxrel.plans.schedules import schedule as schedule
 from jaxrel.plans.schedules import simulate as simulate
 from jaxrel.plans.truncated import Truncated
+from jaxrel.plans.under import Under
+from jaxrel.plans.under import without_history as without_history
 
 __all__ = [
     "Complete",
@@ -25,5 +27,6 @@ __all__ = [
     "Truncated",
     "TypeI",
     "TypeII",
+    "Under",
     "plan_from_dict",
 ]

@@ -39,6 +39,11 @@ class Levels(Plan):
         if len(self.plans) not in lengths:
             raise DataError(f"There are {lengths.pop()} levels but {len(self.plans)} plans in `each`.")
         for index, plan in enumerate(self.plans, 1):
+            if getattr(plan, "kind", None) == "under":
+                raise DataError(
+                    "For a history at each level, put the levels under them: "
+                    'Under({1: first, 2: second}, Levels({"group": [1, 2]}, each=...)).'
+                )
             if not isinstance(plan, Plan) or isinstance(plan, Levels | Field):
                 raise DataError(
                     f"Level {index} needs the plan of one test, such as TypeI(20, 500), not {plan!r:.60}."

@@ -5,11 +5,13 @@ from inspect import Parameter, signature
 from typing import Any
 
 from jaxrel.errors import DataError, unknown
+from jaxrel.model.history import Histories
 from jaxrel.plans.field import Field
 from jaxrel.plans.kinds import Complete, Hybrid, Inspections, Progressive, RankedSet, Ranks, TypeI, TypeII
 from jaxrel.plans.levels import Levels
 from jaxrel.plans.plan import Plan
 from jaxrel.plans.truncated import Truncated
+from jaxrel.plans.under import Under
 
 _KINDS: dict[str, type[Plan]] = {
     plan.kind: plan
@@ -25,6 +27,7 @@ _KINDS: dict[str, type[Plan]] = {
         Levels,
         Field,
         Truncated,
+        Under,
     )
 }
 
@@ -47,6 +50,8 @@ def plan_from_dict(values: Mapping[str, Any]) -> Plan:
             raise unknown(f"{kind} plan key", key, keys)
     if missing := [key for key in keys if keys[key].default is Parameter.empty and key not in arguments]:
         raise DataError(f"The {kind} plan needs {' and '.join(f'`{key}`' for key in missing)}.")
+    if kind == "under":
+        return Under(Histories.from_dict(arguments), plan_from_dict(arguments["plan"]))
     if (each := arguments.get("each")) is not None:
         many = isinstance(each, list | tuple)
         arguments["each"] = [plan_from_dict(level) for level in each] if many else plan_from_dict(each)

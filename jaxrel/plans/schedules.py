@@ -24,6 +24,7 @@ from jaxrel.plans.levels import Levels
 from jaxrel.plans.outcomes import CellsByMode, completed
 from jaxrel.plans.plan import Plan
 from jaxrel.plans.truncated import Truncated
+from jaxrel.plans.under import without_history
 
 
 @pytree
@@ -83,7 +84,7 @@ def group_levels(
     """The levels of `plan`, under the type of block that handles them."""
     if not isinstance(plan, Plan):
         raise DataError(f"Expected a plan, such as jaxrel.plans.Complete(20), not {plan!r:.60}.")
-    per_unit = per_unit and design is not None
+    plan, per_unit = without_history(plan), per_unit and design is not None
     if per_unit and isinstance(plan, Levels):
         raise DataError("A Levels plan sets the covariates itself, so its units cannot bring their own.")
     plans = plan.plans if isinstance(plan, Levels) else (plan,)

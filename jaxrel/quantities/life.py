@@ -12,7 +12,8 @@ import numpy as np
 from jaxrel.errors import DataError, unknown
 from jaxrel.families.family import Family
 from jaxrel.model.formula import Formula
-from jaxrel.model.formula.conditions import TableRow, as_condition, in_words, values_at
+from jaxrel.model.formula.changing import under_condition
+from jaxrel.model.formula.conditions import TableRow, as_condition, history_in, in_words, values_at
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.options import checks_options
 from jaxrel.quantities.causes import Cause, WithModes, as_modes, places_of
@@ -30,7 +31,7 @@ from jaxrel.quantities.target import (
 )
 from jaxrel.runtime.settings import computing
 
-# Users may also give a row of a DataFrame, or a frame of one row.
+# Users may also give a row of a DataFrame, a frame of one row, or a History.
 Condition = Mapping[str, Any]
 Modes = str | int | Sequence[str | int] | None
 Numbers = float | Sequence[float] | np.ndarray
@@ -294,6 +295,11 @@ def acceleration_factor(use: Condition, test: Condition) -> Quantity:
     use, test = as_condition(use), as_condition(test)
     if not use or not test:
         raise DataError('An acceleration factor needs two conditions, such as use={"temp_c": 40}.')
+    if history_in(use) or history_in(test):
+        raise DataError(
+            "An acceleration factor compares two steady conditions. Under a history, ask for a life, such as "
+            "jr.quantile(0.5, at=history)."
+        )
     return _Factor(_factor_name(use, test), use, test)
 
 
@@ -320,6 +326,7 @@ def design_at(formula: Formula | None, at: Condition | None) -> np.ndarray | Non
         return None
     values = values_at(formula.spellings, at)
     try:
+        formula, values = under_condition(formula, at) if history_in(values) else (formula.steady, values)
         return np.asarray(formula.matrix(values, rows=1), float)[0]
     except DataError as error:
         raise DataError(str(error).replace("Row 1:", "In the condition:", 1)) from None

@@ -10,6 +10,7 @@ from jaxrel.model.expression import Expression
 from jaxrel.model.formula import Formula
 from jaxrel.model.formula.conditions import as_condition, in_words
 from jaxrel.model.parameters import ThetaMap
+from jaxrel.quantities.duty import target_of
 from jaxrel.quantities.functions import Parameter
 from jaxrel.quantities.life import (
     ONE_AT_A_TIME,
@@ -223,4 +224,4 @@ def bind_all(wanted: Any, theta_map: ThetaMap, formula: Formula | None, at: Any 
     if wanted is None:
         lives = [quantile([0.1, 0.5])] if at else []
         wanted = [*lives, *map(parameter, theta_map.estimated)]
-    return [each.bind(theta_map, formula) for each in as_quantities(wanted, at)]
+    return [target_of(each, theta_map, formula) for each in as_quantities(wanted, at)]

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 
 from jaxrel.families.family import Family, Params
+from jaxrel.model.exposure import kinks
 from jaxrel.numerics.pytree import Array
 from jaxrel.numerics.survival_area import Beyond, area, panel_edges
 
@@ -16,7 +17,7 @@ def mean_life_left(family: Family, age: Array, p: Params) -> Array:
         return _counts_left(family, age, p)
     log_whole = family.log_sf(age, p)
     curve = Beyond(family.log_sf, p, age, log_whole)
-    left = area(curve, panel_edges(curve, family.time_at_hazard, log_whole)).whole
+    left = area(curve, panel_edges(curve, family.time_at_hazard, log_whole, kinks(p))).whole
     return jnp.where(log_whole > -jnp.inf, left, jnp.nan)
 
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.families.family import Family, Params
+from jaxrel.model.exposure import kinks
 from jaxrel.numerics.pytree import Array
 from jaxrel.numerics.survival_area import Beyond, area, panel_edges
 
@@ -38,7 +39,7 @@ class _Place(NamedTuple):
 def best_age(family: Family, odds: Array, p: Params) -> Array:
     """Infinite where no age beats running to failure."""
     curve = Beyond(family.log_sf, p, jnp.zeros(()), jnp.zeros(()))
-    edges = panel_edges(curve, family.time_at_hazard, family.log_sf(curve.age, curve.held().p))
+    edges = panel_edges(curve, family.time_at_hazard, family.log_sf(curve.age, curve.held().p), kinks(p))
     u, pays, at_jump, log_share = _search(family, jax.lax.stop_gradient(odds), curve.held(), edges)
     worked = area(curve, jnp.minimum(edges, u)).running[-1]
 
@@ -53,6 +54,9 @@ def best_age(family: Family, odds: Array, p: Params) -> Array:
     smooth = jax.lax.fori_loop(0, 2, lambda _, v: v - excess(v, curve, worked) / slope, u)
     # A jump moves with the parameters as its quantile does.
     jump = family.time_at_hazard(jnp.where(at_jump, jnp.maximum(-log_share, 1e-300), 1.0), p)
+    if kinks(p) is not None:
+        # But a change of stress stays where it is.
+        jump = jax.lax.stop_gradient(jnp.exp(u))
     age = jnp.where(pays, jnp.where(at_jump, jump, jnp.exp(smooth)), jnp.inf)
     return jnp.where(jnp.isnan(edges[0]), jnp.nan, age)
 

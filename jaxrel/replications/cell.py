@@ -21,6 +21,8 @@ from jaxrel.fitting.problem import (
 from jaxrel.intervals.methods import BY_LIKELIHOOD, WITHOUT_RESAMPLES, answers, as_names, choose
 from jaxrel.intervals.request import Request
 from jaxrel.intervals.resampler import bytes_per_resample, refuse_single_units
+from jaxrel.model.formula import Formula
+from jaxrel.model.formula.changing import Changing
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics import streams
 from jaxrel.quantities.names import bind_all
@@ -137,8 +139,11 @@ class Cell:
         values = checked_values(model.family, formula, fixed)
         example = simulated_rows(theta_map, schedule, self._key, np.zeros(1, int))
         design = None if example.design is None else _conditions(schedule, example.design[0])
-        fitted = theta_map_for(model.family, values, formula, design)
-        criteria = {name: criterion_for(fitted, name, self.ties, example, plan) for name in self.estimators}
+        fitted = theta_map_for(model.family, values, formula, design, _horizon(formula, example.time))
+        criteria = {
+            name: criterion_for(fitted, name, self.ties, example, plans.without_history(plan))
+            for name in self.estimators
+        }
         kind = self.request.resampling
         if set(self.methods) - {*WITHOUT_RESAMPLES, *BY_LIKELIHOOD, "auto"}:
             for name in self.estimators:
@@ -211,6 +216,13 @@ class Cell:
 
 def _simulator(side: _Side) -> Simulator:
     return Simulator(lambda: side.schedule, None if side.known else lambda: "")
+
+
+def _horizon(formula: Formula | None, times: np.ndarray) -> float | None:
+    """How long a test lasts. One sample may end before a step that others reach."""
+    if not isinstance(formula, Changing):
+        return None
+    return max(float(times.max()), *(np.nextafter(each.start[-1], np.inf) for each in formula.histories.each))
 
 
 def _conditions(schedule: plans.Schedule, design: np.ndarray) -> np.ndarray:

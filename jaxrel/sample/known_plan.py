@@ -23,7 +23,7 @@ def known_plan(
 
     So do right-truncated samples in which every failure time is exact.
     """
-    plan = sample.plan if stated is None else stated
+    plan = plans.without_history(sample.plan if stated is None else stated)
     if plan is not None:
         _check(plan, sample, family)
         return plan

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxrel.errors import DataError
+from jaxrel.model.history import History
 from jaxrel.plans.saved import plan_from_dict
 from jaxrel.quantities.names import parse_quantity
 from jaxrel.replications.request import DEFAULTS, blaming, prepare, refuse_unknown
@@ -122,4 +123,6 @@ def _quantity(entry: Any, at: Any) -> Any:
         )
     at = table.get("at", at)
     at = None if at is None else _table("at", at)
+    if at is not None and isinstance(at.get("history"), Mapping):
+        at = {**at, "history": History.from_dict(at["history"])}
     return parse_quantity(table["value"], at, str(table.get("range", "real")))

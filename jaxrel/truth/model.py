@@ -18,12 +18,15 @@ from jaxrel.fitting.problem import checked_values
 from jaxrel.intervals.curve import Curve
 from jaxrel.intervals.request import whole
 from jaxrel.model.formula import Formula, Given
-from jaxrel.model.formula.conditions import as_condition
+from jaxrel.model.formula.changing import Changing, bound_under
+from jaxrel.model.formula.conditions import as_condition, history_in
 from jaxrel.model.formula.several import bound, moved_by, variables_in
+from jaxrel.model.history import Histories, History
 from jaxrel.model.labels import labels
 from jaxrel.model.parameters import ThetaMap, predicted
 from jaxrel.numerics import streams
 from jaxrel.options import checks_options
+from jaxrel.quantities.duty import map_at, target_of
 from jaxrel.quantities.life import Condition, Quantity, design_at
 from jaxrel.quantities.names import as_quantities, is_list
 from jaxrel.quantities.ratios import check_ratio
@@ -106,13 +109,10 @@ class Model:
         """The map with everything fixed, and the formula with its columns known."""
         if self.formula is None or self.coef is None:
             return ThetaMap.of(self.family, self._own), None
-        formula = self.formula
-        if not isinstance(formula, Formula):
-            covariates = as_condition(covariates)
-            if not covariates and (names := variables_in(formula)):
-                raise DataError(f"The model depends on {', '.join(names)}: give a Levels plan, or at=.")
-            covariates = {name: np.atleast_1d(value) for name, value in covariates.items()}
-        formula = bound(self.family, formula, covariates or {})
+        formula = (
+            self.formula if isinstance(self.formula, Formula) else self._learnt(as_condition(covariates))
+        )
+        formula = bound(self.family, formula, {})
         if isinstance(self.coef, Mapping):
             coef = {formula.column_named(name) or name: value for name, value in self.coef.items()}
         else:
@@ -123,14 +123,33 @@ class Model:
             )
         return ThetaMap.of(self.family, dict(coef) | self._own, formula), formula
 
+    def _learnt(self, at: Condition) -> Formula:
+        """The formula's text, bound to the values of a condition or of a plan's levels."""
+        assert self.formula is not None
+        if not at and (names := variables_in(self.formula)):
+            raise DataError(f"The model depends on {', '.join(names)}: give a Levels plan, or at=.")
+        steady = {name: np.atleast_1d(value) for name, value in at.items() if not isinstance(value, History)}
+        if history := history_in(at):
+            return bound_under(self.family, self.formula, Histories((history,)), steady).steady
+        return bound(self.family, self.formula, steady)
+
     def _under(self, plan: plans.Plan) -> "Model":
-        """The same model with its formula's categories taken from the plan's levels."""
+        """The same model with its formula's categories taken from the plan's levels, and the plan's history.
+
+        A fitted model keeps the history of its test, unless the plan sets those stresses.
+        """
         if not isinstance(plan, plans.Plan):
             raise DataError(f"Expected a plan, such as jaxrel.plans.Complete(20), not {plan!r:.60}.")
-        return Model(self.family, self._bound(plan.covariates)[1], self.coef, **self._keywords)
+        formula = self.formula
+        if isinstance(plan, plans.Under):
+            formula = bound_under(self.family, formula, plan.history, plan.covariates)
+        elif isinstance(formula, Changing) and set(formula.histories.names) & set(plan.covariates):
+            formula = formula.steady
+        model = Model(self.family, formula, self.coef, **self._keywords)
+        return Model(self.family, model._bound(plan.covariates)[1], self.coef, **self._keywords)
 
     def _schedule(self, plan: plans.Plan) -> plans.Schedule:
-        formula = self._under(plan).formula
+        formula, plan = self._under(plan).formula, plans.without_history(plan)
         levels = len(plan.plans) if isinstance(plan, plans.Levels) else 1
         design = formula.matrix(plan.covariates, levels) if isinstance(formula, Formula) else None
         rows = plan.units if not isinstance(plan, plans.Inspections) else 0
@@ -154,12 +173,17 @@ class Model:
         if at is None and isinstance(self.formula, str | Mapping):
             at = dict.fromkeys(variables_in(self.formula), 1.0)
         theta_map, formula = self._bound(at)
-        target = quantity.bind(theta_map, formula)
+        target = target_of(quantity, theta_map, formula)
         check_ratio(target, self.family, lambda median: true_value(median, [theta_map]))
         return true_value(target, [theta_map])
 
     def at(self, condition: Condition | None) -> "Model":
         """The model without a formula that holds at one condition."""
+        if history_in(as_condition(condition)):
+            raise DataError(
+                "Under a history, life has no distribution of the family. Ask for its features, such as "
+                "jr.reliability([1000, 2000], at=history)."
+            )
         theta_map, formula = self._bound(condition)
         design, family = design_at(formula, condition), self.family
         if design is None:
@@ -169,7 +193,12 @@ class Model:
 
     def _curve(self, at: Condition | None = None) -> Curve:
         theta_map, formula = self._bound(at)
-        return Curve(theta_map, np.zeros(0), np.zeros((0, 0)), design_at(formula, at))
+        return Curve(
+            map_at(theta_map, formula, as_condition(at)),
+            np.zeros(0),
+            np.zeros((0, 0)),
+            design_at(formula, at),
+        )
 
     @checks_options
     def to_scipy(self, at: Condition | None = None) -> Any:
@@ -179,7 +208,8 @@ class Model:
         formula = self.formula.written if isinstance(self.formula, Formula) else self.formula
         coef = list(self.coef) if isinstance(self.coef, tuple) else self.coef
         given = ({} if formula is None else {"formula": formula, "coef": coef}) | self._keywords
-        return f"Model({self.family.name!r}, {', '.join(f'{k}={v!r}' for k, v in given.items())})"
+        under = f" under {self.formula.histories!r}" if isinstance(self.formula, Changing) else ""
+        return f"Model({self.family.name!r}, {', '.join(f'{k}={v!r}' for k, v in given.items())}){under}"
 
 
 def _in_one_list(coef: Any, moved: list[str]) -> Any:
@@ -220,7 +250,8 @@ def simulate(model: Model, plan: plans.Plan, seed: int = 0) -> Sample:
         raise DataError(
             f'Simulate from a model, such as jr.Model("weibull", shape=2, scale=100), not {model!r:.60}.'
         )
-    schedule, theta_map = model._schedule(plan), model._bound(plan.covariates)[0]
+    schedule, theta_map = model._schedule(plan), model._under(plan)._bound(None)[0]
+    whole_plan, plan = plan, plans.without_history(plan)
     rows = take(
         simulated_rows(theta_map, schedule, streams.root(whole("seed", seed, 0)), np.zeros(1, int)), 0
     )
@@ -263,6 +294,6 @@ def simulate(model: Model, plan: plans.Plan, seed: int = 0) -> Sample:
         rank=rows.rank,
         set_size=rows.set_size,
         covariates=covariates,
-        plan=plan,
+        plan=whole_plan,
         inspections=getattr(plan, "times", None) if grouped else None,
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from jaxrel.errors import ConvergenceError, DataError, unknown
 from jaxrel.model.formula import Formula
-from jaxrel.model.formula.conditions import TableRow, as_condition, keys_for
+from jaxrel.model.formula.conditions import TableRow, as_condition, history_in, keys_for
 from jaxrel.model.formula.several import variables_in
 from jaxrel.model.formula.spelling import Spellings
 from jaxrel.overlap.chance import has_closed_form
@@ -35,6 +35,10 @@ class Pair:
 
     def _target(self, kind: str = "reliability", estimated: tuple[bool, ...] | None = None) -> Target:
         """`estimated` says which sides are fitted to a sample; as a rule, the fits."""
+        if any(map(history_in, self.at)):
+            raise DataError(
+                "A stress and a strength meet at one condition, so at= takes values, not a history."
+            )
         estimated = estimated or tuple(not isinstance(side, Model) for side in self.sides)
         models = [_model(side)._bound(at) for side, at in zip(self.sides, self.at, strict=True)]
         known = tuple(

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxrel.errors import DataError, unknown
 from jaxrel.model.formula.spelling import Spellings, meant
+from jaxrel.model.history import History
 
 _EACH = "For several, ask for a list of quantities, as in [jr.quantile(0.1, at=each) for each in conditions]."
 
@@ -17,7 +18,12 @@ class TableRow(dict[str, Any]):
 
 
 def as_condition(at: Any) -> dict[str, Any]:
-    """From a dict, a row of a DataFrame, a frame of one row, or None."""
+    """From a dict, a row of a DataFrame, a frame of one row, a History, or None.
+
+    A history stands as the value of each covariate that it sets.
+    """
+    if isinstance(at, History):
+        return TableRow(dict.fromkeys(at.names, at))
     if at is None or (isinstance(at, list | tuple) and not at):
         return {}
     if hasattr(at, "iloc"):
@@ -37,7 +43,20 @@ def as_condition(at: Any) -> dict[str, Any]:
         raise DataError(
             f'A condition is a dict such as {{"temp_c": 40}}, or a row of a DataFrame, not {at!r:.60}.'
         )
-    return TableRow(at) if isinstance(at, TableRow) else dict(at.items())
+    given = dict(at.items())
+    if (history := history_in(given)) is not None and not isinstance(at, TableRow):
+        steady = {name: value for name, value in given.items() if not isinstance(value, History)}
+        for name in steady.keys() & set(history.names):
+            raise DataError(f"The condition gives {name} twice: by itself, and in the history.")
+        given = dict.fromkeys(history.names, history) | steady
+    return TableRow(given) if isinstance(at, TableRow) else given
+
+
+def history_in(at: Mapping[str, Any] | None) -> History | None:
+    found = {value for value in (at or {}).values() if isinstance(value, History)}
+    if len(found) > 1:
+        raise DataError("A condition takes one history. Give it every stress that changes.")
+    return next(iter(found), None)
 
 
 def keys_for(spellings: Spellings, at: Mapping[str, Any]) -> dict[str, str]:
@@ -74,4 +93,10 @@ def values_at(spellings: Spellings, at: Any) -> dict[str, Any]:
 
 
 def in_words(at: Mapping[str, Any]) -> str:
-    return ", ".join(f"{k}={float(v):.10g}" if isinstance(v, Real) else f"{k}={v}" for k, v in at.items())
+    def value(name: str, given: Any) -> str:
+        if isinstance(given, History):
+            own = meant([name], {each: (each,) for each in given.names})
+            return f"({given if own is None else given.in_words(own)})"
+        return f"{float(given):.10g}" if isinstance(given, Real) else str(given)
+
+    return ", ".join(f"{name}={value(name, given)}" for name, given in at.items())

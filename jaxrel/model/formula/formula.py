@@ -84,6 +84,19 @@ class Formula:
         names = {*taken, *(name for name in family.params if name != family.scale)}
         return replace(self, taken=frozenset(names & {name for name, _ in self.products}))
 
+    @property
+    def steady(self) -> "Formula":
+        """The formula for conditions that do not change."""
+        return self
+
+    def acting_on(self, family: Family) -> Family:
+        """The family that knows what to make of the rows of `matrix`."""
+        return family
+
+    def conditions(self, design: Array, lower: Array = 0.0, upper: Array | None = None) -> Array:
+        """The values of `columns` that the units of `design` meet between two ages."""
+        return design
+
     def by_parameter(self, family: Family) -> dict[str, "Formula"]:
         """Each parameter that is set, with its own formula, in the order of the columns."""
         assert family.scale is not None

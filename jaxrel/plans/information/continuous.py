@@ -15,6 +15,7 @@ from jaxrel.families.family import Params
 from jaxrel.numerics.order_statistics import log_ranked_density
 from jaxrel.numerics.pytree import Array
 from jaxrel.plans.blocks.block import LARGEST, SMALLEST, padded
+from jaxrel.plans.information.changing import by_piece, changes_of
 from jaxrel.plans.information.groups import LAST_HAZARD, Groups, squares, unless
 from jaxrel.plans.information.rules import Rule, at_risk_panels, ranked_rule, unit_rule
 
@@ -35,6 +36,9 @@ def independent(groups: Groups, units: Array, stop: Array | None, passed: Array)
         reached = -groups.family.log_sf(stop, groups.p)
         span = jnp.where(early, 0.0, jnp.where(late, span, jnp.clip(reached - passed, 0.0, LAST_HAZARD)))
     nodes, weights = unit_rule()
+    if (changes := changes_of(groups)) is not None:
+        nodes, weights = by_piece(changes, passed, span, (nodes, weights))
+        return from_hazard_rate(groups, passed + nodes, units * weights * jnp.exp(-nodes))
     return from_hazard_rate(groups, passed + span * nodes, units * span * weights * jnp.exp(-span * nodes))
 
 

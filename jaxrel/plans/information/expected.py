@@ -4,17 +4,20 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.errors import DataError
 from jaxrel.families.family import Family, Params
+from jaxrel.model.exposure import Exposed, steady
 from jaxrel.numerics.pytree import Array
 from jaxrel.plans import checks
 from jaxrel.plans.blocks.block import Level, array_module, padded
 from jaxrel.plans.blocks.windows import Window, late_entries, window_of
 from jaxrel.plans.field import Field
 from jaxrel.plans.information import compound, continuous, counts, misranked, stopped
+from jaxrel.plans.information.changing import changes_of, refuse_changes
 from jaxrel.plans.information.groups import Groups
 from jaxrel.plans.information.inspected import inspected
 from jaxrel.plans.information.truncated import truncated
@@ -49,8 +52,13 @@ def expected_information(
 
         def params(theta: Array) -> Params:
             p = params_at(theta, rows)
-            return {name: jnp.broadcast_to(value, index.shape)[:, None] for name, value in p.items()}
+            own = {name: jnp.broadcast_to(value, index.shape) for name, value in steady(p).items()}
+            return jax.tree.map(lambda value: value[:, None], {**p, **own})
 
+        if family.compound and isinstance(family, Exposed):
+            raise DataError(
+                f"Under a history, {family.name} has no expected information here. Use the observed one."
+            )
         return Groups(family, theta, params)
 
     parts = []
@@ -109,6 +117,10 @@ def _racing(levels: list[Level], groups_at: GroupsAt, terms: int) -> Array:
             "Units with their own covariates that race to a number of failures have no expected information. "
             "Use the observed information, or a Levels plan."
         )
+    if getattr(levels[0].plan, "stop", None) is None and changes_of(groups_at(levels[0].index)) is not None:
+        return sum(
+            stopped.under_changes(groups_at(level.index), tuple(level.plan.removed)) for level in levels
+        )
     if getattr(levels[0].plan, "stop", None) is not None:
         return sum(stopped.information(groups_at(level.index), level.plan, terms) for level in levels)
     groups, _ = _groups_and_units(levels, groups_at)
@@ -134,6 +146,7 @@ def _ranked(levels: list[Level], groups_at: GroupsAt, terms: int) -> Array:
         information = partial(counts.ranked, terms=terms) if groups.family.discrete else continuous.ranked
         if groups.family.compound:
             information = compound.ranked
+        refuse_changes(groups, "a ranked-set sample")
         if correlation < 1:
             information = partial(misranked.information, correlation=correlation)
         parts.append(information(groups, units[:, None], rank[:, None], set_size[:, None]))

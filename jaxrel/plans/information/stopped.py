@@ -15,6 +15,7 @@ from jaxrel.numerics.pytree import Array
 from jaxrel.plans import checks
 from jaxrel.plans.blocks.sequence import numbers_at_risk
 from jaxrel.plans.information import continuous, counts
+from jaxrel.plans.information.changing import changes_of, edges_with, refuse_changes
 from jaxrel.plans.information.groups import LAST_HAZARD, Groups
 from jaxrel.plans.information.rules import (
     Rule,
@@ -48,13 +49,31 @@ def information(groups: Groups, plan: Hybrid | Progressive, terms: int) -> Array
 
     early, late, tame = groups.tamed(stop)
     reached = jnp.where(early, _NONE_YET, jnp.where(late, _ALL_GONE, -family.log_sf(tame, groups.p)))[0, 0]
-    rules = [_before(removed, reached), *([_after(removed, reached)] if rule == "adaptive" else [])]
-    hazard, weight = (jnp.concatenate(parts)[None] for parts in zip(*rules, strict=True))
-    found = continuous.from_hazard_rate(groups, hazard, weight)
+    if rule == "adaptive":
+        refuse_changes(groups, "an adaptive test")
+    if changing := changes_of(groups) is not None:
+        found = under_changes(groups, removed, reached)
+    else:
+        rules = [_before(removed, reached), *([_after(removed, reached)] if rule == "adaptive" else [])]
+        hazard, weight = (jnp.concatenate(parts)[None] for parts in zip(*rules, strict=True))
+        found = continuous.from_hazard_rate(groups, hazard, weight)
     if rule != "last":
         return found
     timed = continuous.independent(groups, np.full((1, 1), float(plan.units)), stop, np.zeros((1, 1)))
-    return timed + continuous.racing(groups, [removed]) - found
+    return (
+        timed + (under_changes(groups, removed) if changing else continuous.racing(groups, [removed])) - found
+    )
+
+
+def under_changes(groups: Groups, removed: tuple[int, ...], reached: Array = _ALL_GONE) -> Array:
+    """The plain test of one group up to a cumulative hazard, under a history with steps."""
+    changes, n = changes_of(groups), len(removed) + sum(removed)
+    assert changes is not None
+    edges = edges_with(at_risk_panels(removed)[1], changes[0], reached)
+    hazard, share = (part.ravel() for part in gauss_legendre(edges[:-1], edges[1:]))
+    seen = chances_seen(removed) if any(removed[:-1]) else np.ones(len(removed))
+    at_risk = n * jnp.exp(-hazard) * (ended(n - 1, len(seen), hazard) @ seen)
+    return continuous.from_hazard_rate(groups, hazard[None], (share * at_risk)[None])
 
 
 def _before(removed: tuple[int, ...], reached: Array) -> Rule:

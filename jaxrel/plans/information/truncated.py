@@ -7,6 +7,7 @@ from jaxrel.families.family import Params
 from jaxrel.numerics.logspace import log1mexp
 from jaxrel.numerics.pytree import Array
 from jaxrel.plans.blocks.windows import Window
+from jaxrel.plans.information.changing import refuse_changes
 from jaxrel.plans.information.continuous import integral
 from jaxrel.plans.information.groups import LAST_HAZARD, Groups, squares, unless
 from jaxrel.plans.information.rules import unit_rule
@@ -19,6 +20,7 @@ _LEFT_OVER = 1e-10
 
 def truncated(groups: Groups, window: Window, stop: Array | None, terms: int) -> Array:
     """A group is one unit. If it is still running at `stop`, it is known only to fail in (stop, until]."""
+    refuse_changes(groups, "a truncated sample")
     family, window = groups.family, jax.tree.map(lambda column: column[:, None], window)
 
     def log_window(p: Params) -> Array:
