@@ -195,7 +195,7 @@ class ThetaMap:
     def whitened(self, design: Array) -> Array:
         """The derivative of each formula's coordinate in its own entries of `theta`, side by side.
 
-        Under a history it is None: a row has no one predictor, and the coordinates are the entries themselves.
+        None under a history, where a row has no one predictor and the entries are the coordinates.
         """
         return None if isinstance(self.family, Exposed) else design @ self.basis
 
