@@ -1,17 +1,34 @@
 """Installed away from the checkout, the package runs the main job on its own copy of the data."""
 
+import email
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tarfile
 import zipfile
 from pathlib import Path
 
 import pytest
 
+import jaxrel as jr
+from jaxrel.datasets.catalogue import CREDITS
+
 ROOT = Path(__file__).parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+NOTICES = ["LICENSE", "NOTICE.md", *(f"LICENSES/{name}.txt" for name in ("GPL-2.0", "GPL-3.0", "LGPL-2.0"))]
+# The sources' own words for their terms, as SPDX expressions.
+TERMS = {
+    "MIT": "MIT",
+    "CC BY 4.0": "CC-BY-4.0",
+    "LGPL (>= 2)": "LGPL-2.0-or-later",
+    "LGPL (>= 2) for the times; unknown for the scripts": "LGPL-2.0-or-later AND LicenseRef-Unknown",
+    "GPL (>= 2)": "GPL-2.0-or-later",
+    "GPL-3": "GPL-3.0-only",
+    "GPL-2 or GPL-3, as part of R": "(GPL-2.0-only OR GPL-3.0-only)",
+    "Unlimited": "LicenseRef-Unlimited",
+}
 WHERE = """
 import jaxrel as jr
 print(jr.__file__, jr.datasets.path("bank_full_stress"), jr.datasets.path("bank_full_strength"), sep="\\n")
@@ -55,7 +72,42 @@ def test_the_wheel_holds_the_package_with_its_data_and_nothing_else(wheel):
     wanted = [*ROOT.glob("jaxrel/**/*.py"), *ROOT.glob("jaxrel/*.pyi"), *ROOT.glob("jaxrel/datasets/*.csv")]
     assert {path.relative_to(ROOT).as_posix() for path in wanted} <= names
     assert [name for name in names if not name.startswith(("jaxrel/", "jaxrel-"))] == []
-    assert any(name.endswith("/LICENSE") for name in names)
+
+
+def check_notices(metadata, text_of):
+    """The licence expression names the terms of every data set, and each notice is there, whole."""
+    fields = email.message_from_bytes(metadata)
+    terms = {term for each in TERMS.values() for term in each.split(" AND ")}
+    assert set(fields["License-Expression"].split(" AND ")) == terms
+    assert sorted(fields.get_all("License-File")) == sorted(NOTICES)
+    assert all(text_of(name) == (ROOT / name).read_bytes() for name in NOTICES)
+
+
+def test_the_wheel_ships_its_notices(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        about = f"jaxrel-{jr.__version__}.dist-info"
+        check_notices(
+            archive.read(f"{about}/METADATA"), lambda name: archive.read(f"{about}/licenses/{name}")
+        )
+
+
+@pytest.mark.slow
+def test_the_source_archive_ships_its_notices(tmp_path):
+    run(sys.executable, "-m", "build", "--sdist", "--outdir", tmp_path, ROOT)
+    with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
+
+        def text_of(name):
+            return archive.extractfile(f"jaxrel-{jr.__version__}/{name}").read()
+
+        check_notices(text_of("PKG-INFO"), text_of)
+
+
+@pytest.mark.parametrize("name", jr.datasets.names())
+def test_the_notice_gives_the_terms_of_each_data_set(name):
+    (row,) = [
+        line for line in (ROOT / "NOTICE.md").read_text("utf-8").splitlines() if f"`{name}.csv`" in line
+    ]
+    assert row.endswith(f"| `{TERMS[CREDITS[name].licence]}` |")
 
 
 def test_the_wheel_runs_the_main_job(wheel, tmp_path):
