@@ -33,7 +33,7 @@ def check_destinations(options: Namespace) -> None:
     sources = [os.path.expanduser(given[name]) for name in ("file", "stress", "strength") if name in given]
     taken = {os.path.realpath(source): "an input" for source in sources}
     # For the other commands, --out is a folder.
-    for name in ("out",) if options.command.startswith("read:") else ("save", "plot"):
+    for name in ("out",) if options.command.startswith("read:") else ("save", "latex", "markdown", "plot"):
         if (path := given.get(name)) is None:
             continue
         if (target := str(writable(path))) in taken:

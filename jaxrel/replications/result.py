@@ -10,15 +10,20 @@ from typing import Any
 
 import pandas as pd
 
+from jaxrel.errors import DataError
+from jaxrel.options import checks_options
+from jaxrel.output import typeset
 from jaxrel.replications.cell import Outcomes
 from jaxrel.replications.folder import Folder
 from jaxrel.replications.outline import Outline
 from jaxrel.replications.scores import COLUMNS, KEYS, REPLICATION_COLUMNS, list_replications, score_cell
+from jaxrel.replications.tables import grids
 from jaxrel.runtime.memory import require
 
 # Beyond this share, failures can bias the scores by more than their Monte Carlo error.
 TOLERATED_FAILURES = 0.01
 _MOST_ROWS_SHOWN = 40
+_MOST_DECIMALS = 16
 # A value in a column of text costs about this much while the pieces of a table are joined.
 _BYTES_PER_VALUE = 24
 
@@ -63,6 +68,36 @@ class Study:
         from jaxrel.figures.scores import study
 
         return study(self.table, *arguments, **options)
+
+    @checks_options
+    def to_latex(
+        self, scores: Any = None, across: str | None = None, decimals: int | None = None, errors: bool = True
+    ) -> str:
+        """The scores as LaTeX tables for the booktabs package: one of estimates, and one of intervals.
+
+        `scores` are columns of `table`; by default bias, mse, coverage and length. `across` is the label
+        whose values head groups of columns; by default the estimator or the method, and "" for none. Each
+        score is rounded to the second digit of its Monte Carlo error, which follows in parentheses, unless
+        `decimals` is given. `errors=False` leaves those errors out.
+        """
+        return self._typeset(typeset.latex, scores, across, decimals, errors)
+
+    @checks_options
+    def to_markdown(
+        self, scores: Any = None, across: str | None = None, decimals: int | None = None, errors: bool = True
+    ) -> str:
+        """The tables of `to_latex`, with its options, as Markdown."""
+        return self._typeset(typeset.markdown, scores, across, decimals, errors)
+
+    def _typeset(
+        self, write: Any, scores: Any, across: str | None, decimals: int | None, errors: bool
+    ) -> str:
+        if decimals is not None and (isinstance(decimals, bool) or decimals not in range(_MOST_DECIMALS + 1)):
+            raise DataError(f"decimals is a whole number from 0 to {_MOST_DECIMALS}, not {decimals!r:.60}.")
+        found = grids(
+            self.table, self.labels, self.title, self._outlines, self._outcomes, scores, across, errors
+        )
+        return "\n".join(write(grid, None if decimals is None else int(decimals)) for grid in found)
 
     def __repr__(self) -> str:
         text = self._brief().to_string(
