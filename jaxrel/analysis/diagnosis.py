@@ -7,6 +7,7 @@ import numpy as np
 from jaxrel.analysis.part_diagnosis import part_failure
 from jaxrel.analysis.threshold import threshold_failure
 from jaxrel.errors import ConvergenceError, JaxrelError, NoMaximumError
+from jaxrel.estimators.criterion import ORDERED
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.sample.sample import Sample
 from jaxrel.solvers.solution import Status
@@ -31,10 +32,13 @@ def failure(
 ) -> JaxrelError:
     """`path` holds the last point of the search and an earlier one, and `design` a formula's columns."""
     family = theta_map.family
-    if estimator == "ml" and (error := threshold_failure(sample, theta_map)):
+    if (estimator == "ml" or "threshold" in theta_map.fixed) and (
+        error := threshold_failure(sample, theta_map)
+    ):
         return error
     what = "maximum" if estimator in ("ml", "reml") else "estimate"
     reason = _from_data(sample, theta_map) or _from_design(sample, theta_map, design)
+    reason = reason or _from_ranks(sample, theta_map, estimator)
     if not reason and path is not None:
         reason = part_failure(sample, theta_map, np.where(np.isnan(path[0]), path[1], path[0]), design)
     if not reason and status == Status.NOT_CONVERGED:
@@ -49,6 +53,8 @@ def failure(
         reason = f"the fit keeps improving as {phrases}. {advice}"
     if not reason:
         reason = f"{_stalled(sample, theta_map)}. {_truncation(sample) or _advice(theta_map)}"
+        if estimator == "ml" and "threshold" in theta_map.free and _has_spacings(sample, theta_map):
+            reason += ' The estimator "mps" has no pole at the first failure.'
     return NoMaximumError(f"No finite {what} exists for the {family.name} family on these data: {reason}")
 
 
@@ -61,6 +67,11 @@ def _truncation(sample: Sample) -> str:
         "units were in service, add the others as still running and leave `until` out. If not, hold a "
         "parameter such as the scale with fixed=."
     )
+
+
+def _has_spacings(sample: Sample, theta_map: ThetaMap) -> bool:
+    plain = sample.entry is None and sample.until is None and theta_map.columns is None
+    return plain and theta_map.family.has_pole and sample.kinds <= {"failed", "survived"}
 
 
 def _stalled(sample: Sample, theta_map: ThetaMap) -> str:
@@ -126,6 +137,30 @@ def _from_data(sample: Sample, theta_map: ThetaMap) -> str:
             f"it, so nothing measures the spread. {_advice(theta_map)}"
         )
     return ""
+
+
+def _from_ranks(sample: Sample, theta_map: ThetaMap, estimator: str) -> str:
+    """The reasons of the estimators that read failures in order."""
+    if estimator not in (*ORDERED, "distance"):
+        return ""
+    failed = (sample.count > 0) & (sample.lower == sample.upper)
+    times = np.unique(sample.lower[failed])
+    if estimator != "mps" and len(times) < theta_map.size:
+        return (
+            f"this estimator fits a curve through the failures, which needs {theta_map.size} different "
+            f'failure times where these data have {len(times)}. Fix a parameter, or use "ml".'
+        )
+    if estimator != "mps" or not theta_map.family.has_pole or "threshold" in theta_map.fixed:
+        return ""
+    if (tied := sample.count[failed & (sample.lower == times[0])].sum()) > 1:
+        return (
+            f"{tied:g} failures are tied at the first time, {times[0]:g}, and a tie takes the density, which "
+            "can have a pole at the threshold. Fix the threshold, or give the times more digits."
+        )
+    return (
+        "the threshold falls without bound, as it does for data skewed to the left, or comes within rounding "
+        "of the first failure. Fix the threshold, or use weibull or gumbel-min."
+    )
 
 
 def _from_design(sample: Sample, theta_map: ThetaMap, design: np.ndarray | None) -> str:

@@ -23,11 +23,16 @@ from jaxrel.truth.pair import SIDES, Pair, pair_at
 
 @checks_options
 def stress_strength(
-    *, stress: Fit | Model, strength: Fit | Model, at: Mapping[str, Any] | None = None
+    *,
+    stress: Fit | Model,
+    strength: Fit | Model,
+    at: Mapping[str, Any] | None = None,
+    out_of: tuple[int, int] | None = None,
 ) -> "StressStrength":
     """Pairs two independent fits or models. A model's parameters are taken as known.
 
     `at` is one condition, from which each side takes what it uses, or {"stress": ..., "strength": ...}.
+    With `out_of=(s, k)`, R is the chance that at least s of k independent strengths exceed one stress.
 
     >>> weak, strong = Model("exponential", rate=3.0), Model("exponential", rate=1.0)
     >>> stress_strength(stress=weak, strength=strong).reliability
@@ -40,7 +45,8 @@ def stress_strength(
             )
     if stress is strength and isinstance(stress, Fit):
         raise DataError("Stress and strength are one fit, and they must come from independent samples.")
-    return StressStrength(stress, strength, pair_at(stress, strength, at).at)
+    pair = pair_at(stress, strength, at, out_of)
+    return StressStrength(stress, strength, pair.at, pair.out_of)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -217,11 +217,15 @@ def _activation_energies(fit: Estimates, rows: Sequence[Row]) -> list[str]:
 def _reliability(pair: Pair, se: Callable[[], float]) -> list[str]:
     complement = pair.failure_probability
     error = f", standard error {number(se())}" if se() else ""
+    s, k = pair.out_of
+    strength = "strength" if k == 1 else "system strength"
     lines = [
-        f"R = P(stress < strength) = {number(pair.reliability, complement)}{error}",
-        f"1 - R = P(stress >= strength) = {number(complement)}",
+        f"R = P({pair._event}) = {number(pair.reliability, complement)}{error}",
+        f"1 - R = P(stress >= {strength}) = {number(complement)}",
     ]
-    return [*lines, f"P(stress = strength) = {number(pair.tie)}"] if pair.tie else lines
+    lines += [f"P(stress = {strength}) = {number(pair.tie)}"] if pair.tie else []
+    system = f"The system holds while {s} of its {k} parts do. Their strengths are taken as independent."
+    return lines if k == 1 else [*lines, system]
 
 
 def _complements(pair: Pair, rows: Sequence[Row]) -> list[Row]:

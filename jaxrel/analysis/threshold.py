@@ -27,7 +27,7 @@ def threshold_failure(sample: Sample, theta_map: ThetaMap) -> JaxrelError | None
         return NoMaximumError(
             f"No finite maximum exists for the {theta_map.family.name} family with a shape below 1: the "
             "likelihood grows without bound as the threshold nears the first failure. Fix the threshold too, "
-            f"below {_plain(first)}."
+            f'below {_plain(first)}, or use the estimator "mps".'
         )
     return NoMaximumError(
         "With a shape of 1, the two-parameter exponential, the likelihood is highest with the threshold at "

@@ -1,5 +1,6 @@
 """`jaxrel stress-strength`."""
 
+import re
 from argparse import Namespace
 from typing import Any
 
@@ -22,8 +23,11 @@ def stress_strength_files(options: Namespace) -> Outcome:
     for side in SIDES:
         if _choice(options, side, "family") is None:
             raise DataError(f"The {side} needs a family: give --family, or --{side}-family.")
+    out_of = _out_of(options.out_of)
     fits = {side: _fit(options, side) for side in SIDES}
-    pair = stress_strength(stress=fits["stress"], strength=fits["strength"], at=_condition(options, fits))
+    pair = stress_strength(
+        stress=fits["stress"], strength=fits["strength"], at=_condition(options, fits), out_of=out_of
+    )
     table = pair.intervals(inputs.methods(options), **request)
     sides = {side: fit_record(fits[side]) | {"at": at} for side, at in zip(SIDES, pair.at, strict=True)}
     record = {
@@ -31,12 +35,21 @@ def stress_strength_files(options: Namespace) -> Outcome:
         "reliability_se": pair.se,
         "failure_probability": pair.failure_probability,
         "tie": pair.tie,
+        "out_of": list(pair.out_of),
         "intervals": records(table),
         **{name: {side: sides[side][name] for side in SIDES} for name in ("params", "se")},
         **sides,
     }
     draw(options.plot, pair.plot)
     return Outcome(pair_report(pair, pair.doubt, lambda: pair.se, table), record)
+
+
+def _out_of(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"[(\[]?\s*(\d{1,9})\s*(?:,|/|of|oo)\s*(\d{1,9})\s*[)\]]?", text.strip())):
+        raise DataError(f"--out-of takes two whole numbers, such as 2,3 for 2 of 3 parts, not {text!r:.60}.")
+    return int(found[1]), int(found[2])
 
 
 def _choice(options: Namespace, side: str, name: str) -> Any:

@@ -133,6 +133,7 @@ def _stress_strength(commands: Any) -> None:
     both.add_argument("--family", metavar="NAME", help=_FAMILIES)
     _model(both)
     _settings(both, "--at", "the condition; each side takes what its formula uses")
+    both.add_argument("--out-of", metavar="S,K", help="at least S of K like strengths must exceed the stress")
     for side in SIDES:
         own = parser.add_argument_group(f"{side} alone")
         own.add_argument(f"--{side}", metavar="FILE", required=True, help="the sample")
@@ -178,6 +179,13 @@ def _study(commands: Any) -> None:
     parser.add_argument("--interval", metavar="METHODS", action="append", help="overrides the file's methods")
     parser.add_argument("--no-progress", action="store_true", help="show no progress bar")
     _plot(parser, "the scores")
+    tables = parser.add_argument_group("tables for a paper, with Monte Carlo errors")
+    tables.add_argument("--latex", metavar="FILE", help="write them as LaTeX")
+    tables.add_argument("--markdown", metavar="FILE", help="write them as Markdown")
+    tables.add_argument("--scores", metavar="NAMES", action="append", help="default bias,mse,coverage,length")
+    tables.add_argument(
+        "--across", metavar="LABEL", help="what heads the columns (default: the estimator or method)"
+    )
 
 
 def _devices(commands: Any) -> None:

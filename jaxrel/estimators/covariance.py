@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 
 from jaxrel.estimators import chen_mi, distance
-from jaxrel.estimators.criterion import LIKELIHOODS, Criterion
+from jaxrel.estimators.criterion import LIKELIHOODS, RANK_REGRESSIONS, Criterion
 from jaxrel.estimators.objective import TERMS, Objective, centred, objective
+from jaxrel.estimators.rank_regression import gradient_covariance
 from jaxrel.estimators.spacings import with_repeats
 from jaxrel.model.rows import Cells, Data, Rows, picked, totals
 from jaxrel.numerics.calculus import along
@@ -31,6 +32,9 @@ def covariance(
     if criterion.estimator == "chen-mi":
         mean, se = chen_mi.mean_score(criterion, centred(criterion, data.rows))
         return jnp.where(se > 0, se**2 * jnp.sum(data.rows.count) / (mean * (1 - mean)), 0.0) / hessian
+    if criterion.estimator in RANK_REGRESSIONS and criterion.strata == 1:
+        bread = inverse(hessian)
+        return bread @ gradient_covariance(criterion, centred(criterion, data.rows), theta) @ bread
     assert data.cells is not None
     if criterion.ties == "ordinal":
         return _scatter(criterion, data.cells, _left_out(criterion, data, theta, refit), leave_one_out=True)

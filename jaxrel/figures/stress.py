@@ -69,9 +69,9 @@ def overlap(pair: Pair, ax: Axes | None = None) -> Axes:
     # A density can be unbounded at 0.
     peak = max(np.exp(c.logs(c.time_at_hazard(np.linspace(0.1, 3, 30)))[0][2]).max() for c in curves)
     ax.set_ylim(0, None if log or any(counts) else min(ax.get_ylim()[1], 2 * peak))
-    title = f"R = P(stress < strength) = {pair.reliability:.4g}"
+    title = f"R = P({pair._event}) = {pair.reliability:.4g}"
     if pair.reliability > 0.999:
-        title = f"R = P(stress < strength) = 1 - {pair.failure_probability:.3g}"
+        title = f"R = P({pair._event}) = 1 - {pair.failure_probability:.3g}"
     y = "Probability" if all(counts) else "Density of the logarithm" if log else "Density"
     samples = [side.sample for side in pair.sides if not isinstance(side, Model)]
     units = {sample.reading.unit for sample in samples if sample.reading} - {None}

@@ -10,6 +10,7 @@ from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics import gaussian
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.overlap import chance as overlap
+from jaxrel.overlap.system import system
 from jaxrel.quantities.remaining import mean_life_left
 from jaxrel.quantities.replacement import best_age
 from jaxrel.quantities.target import PROBABILITY, RANGES, Function, Point, Range
@@ -146,6 +147,8 @@ class Overlap(Function):
     kind: str = static(default="reliability")
     # No sum or quadrature is needed.
     closed_form: bool = static(default=False)
+    # At least so many of so many strengths must exceed the one stress.
+    out_of: tuple[int, int] = static(default=(1, 1))
 
     @property
     def width(self) -> int:
@@ -166,4 +169,4 @@ class Overlap(Function):
             next(fitted) if theta_map is None else Point(theta_map, jnp.zeros(0)) for theta_map in self.known
         )
         stress, strength = x.theta_map.at(x.theta, self.designs[0]), y.theta_map.at(y.theta, self.designs[1])
-        return x.theta_map.family, stress, y.theta_map.family, strength
+        return x.theta_map.family, stress, system(y.theta_map.family, *self.out_of), strength

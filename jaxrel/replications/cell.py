@@ -93,6 +93,10 @@ class Cell:
             raise DataError("Name at least one estimator.")
         self._key = streams.child(streams.root(self.request.seed), index)
         self._index = index
+        # Only a system adds to the definition, so that a pair's older folders still match.
+        self._system = (
+            {"out_of": list(truth.out_of)} if isinstance(truth, Pair) and truth.out_of[1] > 1 else {}
+        )
         if isinstance(truth, Pair):
             self._pair(truth, plan, quantity, fixed)
         else:
@@ -123,7 +127,7 @@ class Cell:
         sides = [
             next(models) if sampled else side for side, sampled in zip(truth.sides, estimated, strict=True)
         ]
-        self._targets = [Pair(sides[0], sides[1], truth.at)._target(estimated=estimated)]
+        self._targets = [Pair(sides[0], sides[1], truth.at, truth.out_of)._target(estimated=estimated)]
 
     def _side(self, truth: Any, plan: Any, fixed: Mapping[str, float] | None) -> _Side:
         model = getattr(truth, "model", truth)
@@ -174,8 +178,13 @@ class Cell:
             {"model": repr(side.model), "plan": side.plan.to_dict(), "fixed": side.fixed}
             for side in self._sides
         ]
-        names = {"quantities": self.quantities, "estimators": self.estimators, "methods": self.methods}
+        names: dict[str, Any] = {
+            "quantities": self.quantities,
+            "estimators": self.estimators,
+            "methods": self.methods,
+        }
         names["ranges"] = [target.range.name for target in self._targets]
+        names |= self._system
         truths = [f"{truth:.10g}" for truth in self.truths]
         return {"sides": sides, **names, "truths": truths, "ties": self.ties, "stream": self._index} | asdict(
             self.request

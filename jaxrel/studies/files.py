@@ -17,7 +17,7 @@ from jaxrel.studies.axes import expand
 from jaxrel.truth.model import Model
 from jaxrel.truth.pair import pair_at
 
-_SETTINGS = (*DEFAULTS, "at")
+_SETTINGS = (*DEFAULTS, "at", "out_of")
 _SIDES = ("stress", "strength")
 
 
@@ -67,14 +67,18 @@ def _document(path: Path) -> dict[str, Any]:
 
 def _keywords(settings: Mapping[str, Any]) -> dict[str, Any]:
     keywords = dict(settings)
-    at = keywords.pop("at", None)
+    at, out_of = keywords.pop("at", None), keywords.pop("out_of", None)
     truth, plan = (_table(name, keywords.get(name)) for name in ("truth", "plan"))
     if _is_pair(truth):
-        refuse_unknown("key in a pair's truth:", truth, [*_SIDES, "at"])
+        refuse_unknown("key in a pair's truth:", truth, [*_SIDES, "at", "out_of"])
         models = {side: _model(f"truth.{side}", truth.get(side)) for side in _SIDES}
-        if at is not None and "at" in truth:
-            raise DataError("`at` is given twice: at the top and in `truth`.")
-        keywords["truth"], at = pair_at(**models, at=truth.get("at", at)), None
+        for name in ("at", "out_of"):
+            if name in settings and name in truth:
+                raise DataError(f"`{name}` is given twice: at the top and in `truth`.")
+        keywords["truth"] = pair_at(**models, at=truth.get("at", at), out_of=truth.get("out_of", out_of))
+        at = None
+    elif out_of is not None or "out_of" in truth:
+        raise DataError("`out_of` counts the strengths of a pair: give `truth` a stress and a strength.")
     else:
         keywords["truth"] = _model("truth", truth)
     if _is_pair(plan):
