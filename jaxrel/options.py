@@ -65,8 +65,8 @@ def _refusal(function: str, name: str, choices: list[str]) -> DataError:
         )
     if name == "given" and "at" in choices:
         return DataError(
-            f"`{function}` has no option 'given'. The chance that a unit of age a outlives t is R(t) / R(a), "
-            "and fit.estimate(jr.reliability([a, t])) gives both."
+            f"`{function}` has no option 'given'. An age goes with a reliability or a mean, as in "
+            "jr.reliability(300, given=1000) or jr.mean(given=1000)."
         )
     for ours, theirs in _ELSEWHERE.items():
         if ours in choices and name in theirs.split():

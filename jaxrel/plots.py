@@ -5,6 +5,7 @@ from typing import Any
 from jaxrel.analysis.compare import ranked_fits
 from jaxrel.figures.axes import Axes
 from jaxrel.figures.distribution import cdf, hazard, probability, ranking, survival
+from jaxrel.figures.fan import forecast
 from jaxrel.figures.kinds import KINDS as KINDS
 from jaxrel.figures.kinds import of_fit
 from jaxrel.figures.scores import study
@@ -13,7 +14,7 @@ from jaxrel.figures.uncertainty import bootstrap, profile
 
 __all__ = [
     "bootstrap", "cdf", "comparison", "hazard", "life_stress", "of_fit", "overlap", "probability",
-    "profile", "study", "survival",
+    "forecast", "profile", "study", "survival",
 ]  # fmt: skip
 
 

@@ -203,6 +203,38 @@ class Fit(Estimates):
         """Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling, with parametric bootstrap p-values."""
         return goodness_of_fit(self._fitted, self.plan, resamples, seed)
 
+    @checks_options
+    def forecast(
+        self,
+        horizons: Any,
+        level: float = 0.9,
+        method: str = "bootstrap",
+        resamples: int = 2000,
+        seed: int = 0,
+        resampling: str = "auto",
+        fleet: Any = None,
+        warranty: float | None = None,
+        cause: str | None = None,
+    ) -> pd.DataFrame:
+        """Further failures among the units still running, within each of `horizons` more time in service.
+
+        The table has `horizon`, `at_risk`, `expected` (at the estimate), and the prediction limits `lower`
+        and `upper`. Those of "bootstrap" allow for the error of the fit; those of "plug-in" do not, and cover
+        too seldom. A failed unit is not replaced.
+
+        `fleet` stands in for the sample's survivors: a list of ages, a table or a Sample. Failures past the
+        age `warranty` are not counted, and with `cause` only those of that mode are.
+        """
+        options = method, resamples, seed, resampling, fleet, warranty, cause
+        return self._forecasts(horizons, [level], *options)[0]
+
+    def _forecasts(
+        self, horizons: Any, levels: list[float], *given: Any, **options: Any
+    ) -> list[pd.DataFrame]:
+        from jaxrel.analysis.forecast import forecasts
+
+        return checks_options(forecasts)(self, horizons, levels, *given, **options)
+
     def plot(self, kind: str | None = None, **options: Any) -> Any:
         """Draws the fit on matplotlib axes and returns them; `jaxrel.plots` has the kinds."""
         from jaxrel.figures.kinds import of_fit

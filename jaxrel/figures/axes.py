@@ -1,11 +1,12 @@
 """Axes, their scales and their text."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxrel.families.family import Family
+from jaxrel.figures.lettering import letter
 from jaxrel.sample.sample import Sample
 
 if TYPE_CHECKING:
@@ -44,7 +45,9 @@ def listed(values: Mapping[str, Any]) -> str:
 
 
 def rounded(value: float) -> str:
-    """Four digits, with no exponent at everyday sizes."""
+    """Four digits, or all before the point, with no exponent at everyday sizes."""
+    if 1e4 <= abs(value) < 1e7:
+        return f"{value:,.0f}"
     return f"{float(f'{value:.4g}'):,.10g}"
 
 
@@ -56,14 +59,15 @@ def value_label(sample: Sample | None, otherwise: str = "Time") -> str:
     columns = dict(reading.columns)
     name = columns.get("time") or columns.get("value") or otherwise
     name = name.capitalize() if name in ("time", "value") else name
-    return f"{name} ({reading.unit})" if reading.unit and reading.unit.lower() not in name.lower() else name
+    shown = not reading.unit or reading.unit.lower() in name.lower() or name.endswith((")", "]"))
+    return name if shown else f"{name} ({reading.unit})"
 
 
-def finish(ax: Axes, title: str, x: str, y: str, legend: str = "best") -> Axes:
-    ax.set(title=plain(title), xlabel=plain(x), ylabel=plain(y), axisbelow=True)
+def finish(ax: Axes, title: str, x: str, y: str, legend: str = "best", facts: Sequence[str] = ()) -> Axes:
+    """`legend` is the corner to try first, and `facts` are lines for under the title."""
+    ax.set(xlabel=plain(x), ylabel=plain(y), axisbelow=True)
     ax.grid(True, alpha=0.3)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=legend, fontsize="small")  # type: ignore[call-overload]
+    letter(ax, plain(title), [plain(fact) for fact in facts], legend)
     return ax
 
 
@@ -105,10 +109,10 @@ def paper(ax: Axes, heights: np.ndarray, low: float, high: float) -> None:
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:g}%"))
 
 
-def whole_ticks(ax: Axes) -> None:
+def whole_ticks(ax: Axes, which: str = "x") -> None:
     from matplotlib import ticker
 
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    getattr(ax, f"{which}axis").set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
 
 
 def grid(family: Family, low: float, high: float, log: bool = False) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A fitted distribution over its data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,12 @@ from jaxrel.figures.axes import (
     value_label,
     whole_ticks,
 )
+from jaxrel.figures.captions import facts_of, fit_title, rate_unit, unit_of, with_unit
+from jaxrel.figures.parts import by_mode, draw_parts, plainest
 from jaxrel.figures.series import MOST_LINES, Series, series_of
 from jaxrel.figures.subjects import Fitted
 from jaxrel.intervals.curve import Banded, Curve
+from jaxrel.sample.description import totals
 
 # Beyond the data, as a share of their range.
 _MARGIN = 0.06
@@ -43,22 +46,26 @@ def probability(fit: Fitted, at: Any = None, level: float | None = 0.95, ax: Axe
     ax = axes(ax)
     for index, (each, line, (x, y, method)) in enumerate(zip(series, lines, points, strict=True)):
         colour = _draw(ax, each, time, line, level, alone=len(series) == 1)
-        if len(x):
+        draw_parts(ax, each.curve, time, "cdf", colour if len(series) > 1 else None, not index)
+        if len(series) == 1 and each.sample is not None and each.sample.modes:
+            for own, look in by_mode(each.sample, fit.family, x):
+                ax.plot(x[own], y[own], linestyle="none", markersize=_marker_size(x), **look)
+        elif len(x):
             _scatter(ax, x, y, index, colour, "" if each.label else method)
     shown = np.concatenate([y for _, y, _ in points])
     _rule(ax, fit, time, _heights(series[0].curve), shown)
     corner = "upper left" if len(series) == 1 else "lower right"
-    return finish(ax, _title(fit, level, series), _x_label(fit), "Share failed", corner)
+    return finish(ax, _title(fit, level, series), _x_label(fit), "Share failed", corner, facts_of(fit))
 
 
 def cdf(fit: Fitted, at: Any = None, level: float | None = 0.95, ax: Axes | None = None) -> Axes:
     """The fitted cdf over the empirical one, with the options of `probability`."""
-    return _over_steps(fit, at, level, ax, lambda share: share, "Cumulative probability")
+    return _over_steps(fit, at, level, ax, "cdf", "Cumulative probability")
 
 
 def survival(fit: Fitted, at: Any = None, level: float | None = 0.95, ax: Axes | None = None) -> Axes:
     """The fitted survival over the empirical one, with the options of `probability`."""
-    return _over_steps(fit, at, level, ax, lambda share: 1 - share, "Survival probability")
+    return _over_steps(fit, at, level, ax, "survival", "Survival probability")
 
 
 def hazard(fit: Fitted, at: Any = None, level: float | None = 0.95, ax: Axes | None = None) -> Axes:
@@ -68,8 +75,9 @@ def hazard(fit: Fitted, at: Any = None, level: float | None = 0.95, ax: Axes | N
     time = time[time > 0] if fit.family.support == "positive" else time
     lines = [each.curve.hazard(time, level) for each in series]
     ax = axes(ax)
-    for each, line in zip(series, lines, strict=True):
-        _draw(ax, each, time, line, level, alone=len(series) == 1, steps="mid")
+    for index, (each, line) in enumerate(zip(series, lines, strict=True)):
+        colour = _draw(ax, each, time, line, level, alone=len(series) == 1, steps="mid")
+        draw_parts(ax, each.curve, time, "hazard", colour if len(series) > 1 else None, not index)
     if log:
         log_axis(ax, "y")
     else:
@@ -77,7 +85,8 @@ def hazard(fit: Fitted, at: Any = None, level: float | None = 0.95, ax: Axes | N
         inner = np.concatenate([np.minimum(e.upper, 3 * e.value)[len(time) // 20 :] for e in lines])
         ax.set_ylim(0, 1.1 * inner.max(where=np.isfinite(inner), initial=1e-300))
     _along(ax, fit, time, log)
-    return finish(ax, _title(fit, level, series), _x_label(fit), "Hazard")
+    y_label = with_unit("Hazard", None if fit.family.discrete else rate_unit(unit_of(fit.sample)))
+    return finish(ax, _title(fit, level, series), _x_label(fit), y_label, facts=facts_of(fit))
 
 
 def ranking(ranked: Sequence[tuple[Family, Fitted | JaxrelError]], ax: Axes | None) -> Axes:
@@ -97,7 +106,7 @@ def ranking(ranked: Sequence[tuple[Family, Fitted | JaxrelError]], ax: Axes | No
         ax.barh(range(len(fits)), [fit.aic - best.aic for fit in fits], tick_label=names)
         ax.bar_label(ax.containers[-1], fmt="%.1f", padding=3)  # type: ignore[arg-type]
         ax.invert_yaxis()
-        return finish(ax, title, "AIC above the best", "")
+        return finish(ax, title, "AIC above the best", "", facts=[totals(best.sample)])
     series, log = series_of(best, None), best.family.support == "positive"
     time = grid(best.family, *_span(best, series, log), log)
     for index, fit in enumerate(fits[:MOST_LINES]):
@@ -108,18 +117,20 @@ def ranking(ranked: Sequence[tuple[Family, Fitted | JaxrelError]], ax: Axes | No
     _scatter(ax, x, y, 0, "0.15", method)
     _rule(ax, best, time, _heights(series[0].curve), y)
     title = title.replace("AIC", f"AIC: the best {MOST_LINES}", 1) if len(fits) > MOST_LINES else title
-    return finish(ax, title, _x_label(best), "Share failed", "upper left")
+    return finish(ax, title, _x_label(best), "Share failed", "upper left", [totals(best.sample)])
 
 
-def _over_steps(
-    fit: Fitted, at: Any, level: float | None, ax: Axes | None, turned: Callable[[Any], Any], y_label: str
-) -> Axes:
+def _over_steps(fit: Fitted, at: Any, level: float | None, ax: Axes | None, kind: str, y_label: str) -> Axes:
+    def turned(share: np.ndarray) -> np.ndarray:
+        return share if kind == "cdf" else 1 - share
+
     series = series_of(fit, at)
     time, log = _times(fit, series)
     lines = [Banded(*map(turned, each.curve.cdf(time, level))) for each in series]
     ax = axes(ax)
-    for each, line in zip(series, lines, strict=True):
+    for index, (each, line) in enumerate(zip(series, lines, strict=True)):
         colour = _draw(ax, each, time, line, level, alone=len(series) == 1)
+        draw_parts(ax, each.curve, time, kind, colour if len(series) > 1 else None, not index)
         if observed := each.observed():
             found, shares = observed
             # Inside a cell of Turnbull's the estimate is not defined, and is drawn as a slope.
@@ -130,7 +141,7 @@ def _over_steps(
             colour = colour if each.label else "0.15"
             ax.plot(x, turned(np.repeat(shares, 2)), color=colour, linewidth=0.9, label=label)
     _along(ax, fit, time, log)
-    return finish(ax, _title(fit, level, series), _x_label(fit), y_label)
+    return finish(ax, _title(fit, level, series), _x_label(fit), y_label, facts=facts_of(fit))
 
 
 def _draw(
@@ -141,7 +152,7 @@ def _draw(
     (drawn,) = ax.plot(
         time,
         line.value,
-        label=plain(series.label or "Fit"),
+        label=plain((series.label or "Fit") + ("" if alone else series.counts)),
         drawstyle=f"steps-{steps}" if steps else "default",
         linestyle="-" if series.sample is not None or alone else "--",
     )
@@ -154,8 +165,12 @@ def _draw(
 
 
 def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, index: int, colour: Any, label: str) -> None:
-    marker, size = MARKERS[index % len(MARKERS)], 4.5 if len(x) < 200 else 2
+    marker, size = MARKERS[index % len(MARKERS)], _marker_size(x)
     ax.plot(x, y, linestyle="none", marker=marker, markersize=size, color=colour, label=label)
+
+
+def _marker_size(x: np.ndarray) -> float:
+    return 4.5 if len(x) < 200 else 2
 
 
 def _points(series: Series) -> tuple[np.ndarray, np.ndarray, str]:
@@ -172,6 +187,7 @@ def _heights(curve: Curve) -> np.ndarray:
     """Each probability stands as high as its quantile lies far along the x axis."""
     from scipy.special import log_ndtr
 
+    curve = plainest(curve)
     family, hazard = curve.family, -log_ndtr(-SCORES)
     if family.discrete:
         return SCORES
@@ -231,7 +247,7 @@ def _times(fit: Fitted, series: Sequence[Series]) -> tuple[np.ndarray, bool]:
 
 def _title(fit: Fitted, level: float | None, series: Sequence[Series]) -> str:
     band = f", with {100 * level:g}% pointwise bands" if level and len(series) > 1 else ""
-    return f"{fit.family.name[:1].upper()}{fit.family.name[1:]} fit{band}"
+    return fit_title(fit) + band
 
 
 def _x_label(fit: Fitted) -> str:

@@ -5,12 +5,14 @@ from typing import Any
 
 from jaxrel.errors import unknown
 from jaxrel.figures.distribution import cdf, hazard, probability, survival
+from jaxrel.figures.fan import forecast
 from jaxrel.figures.stress import life_stress
 from jaxrel.figures.uncertainty import bootstrap, profile
 from jaxrel.options import checks_options
 
 KINDS: dict[str, Callable[..., Any]] = {
-    plot.__name__: plot for plot in (probability, survival, hazard, cdf, life_stress, bootstrap, profile)
+    plot.__name__: plot
+    for plot in (probability, survival, hazard, cdf, life_stress, bootstrap, profile, forecast)
 }
 
 

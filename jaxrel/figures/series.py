@@ -24,6 +24,11 @@ class Series:
     curve: Curve
     sample: Sample | None = None
 
+    @property
+    def counts(self) -> str:
+        """To follow its label."""
+        return "" if self.sample is None else f" ({self.sample.failures:,} of {self.sample.units:,} failed)"
+
     def observed(self) -> tuple[Empirical, np.ndarray] | None:
         """The empirical estimate, and its cdf before its first cell and after each.
 

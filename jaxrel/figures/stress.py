@@ -22,6 +22,7 @@ from jaxrel.figures.axes import (
     value_label,
     whole_ticks,
 )
+from jaxrel.figures.captions import estimates, facts_of, fit_title
 from jaxrel.figures.series import MOST_LINES, conditions
 from jaxrel.figures.subjects import Fitted, check_fit
 from jaxrel.intervals.curve import Curve
@@ -30,6 +31,7 @@ from jaxrel.model.formula import Formula
 from jaxrel.model.formula.conditions import values_at
 from jaxrel.model.formula.spelling import meant
 from jaxrel.quantities.life import Condition
+from jaxrel.sample.sample import Sample
 from jaxrel.truth.model import Model
 from jaxrel.truth.pair import SIDES, Pair
 
@@ -74,8 +76,16 @@ def overlap(pair: Pair, ax: Axes | None = None) -> Axes:
         title = f"R = P({pair._event}) = 1 - {pair.failure_probability:.3g}"
     y = "Probability" if all(counts) else "Density of the logarithm" if log else "Density"
     samples = [side.sample for side in pair.sides if not isinstance(side, Model)]
+    facts = [f"{name.capitalize()}: {_about(side)}" for name, side in zip(SIDES, pair.sides, strict=True)]
     units = {sample.reading.unit for sample in samples if sample.reading} - {None}
-    return finish(ax, title, f"Value ({units.pop()})" if len(units) == 1 else "Value", y)
+    return finish(ax, title, f"Value ({units.pop()})" if len(units) == 1 else "Value", y, facts=facts)
+
+
+def _about(side: Any) -> str:
+    if isinstance(side, Model):
+        return f"{estimates({k: v for k, v in side.params.items() if k != 'coef'}, {})}; known"
+    censored = f", {side.sample.censored:,} censored" * bool(side.sample.censored)
+    return f"{estimates(side.params, side.fixed)}; {side.sample.units:,} values{censored}"
 
 
 def life_stress(
@@ -125,11 +135,19 @@ def life_stress(
     if fit.family.support == "positive":
         log_axis(ax, "y")
     _stress_axis(ax, scale, values)
-    x_label = f"{stress} (Arrhenius scale)" if scale == "arrhenius" else stress
-    title = f"{fit.family.name[:1].upper()}{fit.family.name[1:]} fit: {formula.text}"
+    x_label, title = _stress_label(sample, stress, scale), f"{fit_title(fit)}: {formula.text}"
     first, last = curve.quantile(0.5, len(x), level).value[[0, -1]]
     corner = "best" if scale == "categories" else "upper right" if first > last else "upper left"
-    return finish(ax, title, x_label, value_label(sample, "Count" if fit.family.discrete else "Life"), corner)
+    y_label = value_label(sample, "Count" if fit.family.discrete else "Life")
+    return finish(ax, title, x_label, y_label, corner, facts_of(fit))
+
+
+def _stress_label(sample: Sample, stress: str, scale: str) -> str:
+    """The header as the table spelt it, which has any unit."""
+    header = dict(sample.reading.headers if sample.reading else ()).get(stress, stress)
+    if scale != "arrhenius":
+        return header
+    return f"{stress} (°C, Arrhenius scale)" if header == stress else f"{header}, Arrhenius scale"
 
 
 def _stress(formula: Formula, named: str | None) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxrel.errors import DataError, unknown
 from jaxrel.figures.axes import GUIDE, Axes, axes, finish, log_axis, rounded
+from jaxrel.figures.captions import facts_of, rate_unit, unit_of, with_unit
 from jaxrel.figures.subjects import Analysis, Resamples, check_fit
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.methods import choose
@@ -13,6 +14,8 @@ from jaxrel.intervals.profile import Profile
 from jaxrel.intervals.replicates import Replicates
 from jaxrel.intervals.request import Request
 from jaxrel.options import passes_options_to
+from jaxrel.quantities.functions import OfLife
+from jaxrel.quantities.target import Target
 from jaxrel.runtime.settings import computing
 
 _MOST_BINS = 60
@@ -51,12 +54,13 @@ def bootstrap(
         name = str((source.params.nunique() > 1).idxmax() if quantity is None else quantity)
         if name not in source.params:
             raise unknown("parameter", name, source.params)
-        values, kind = source.params[name].to_numpy(), source.resampling
+        values, kind, label = source.params[name].to_numpy(), source.resampling, name
     else:
         with computing():
             inference = _inference(source, quantity, request, linked=False)
             values, estimate = np.asarray(inference.resampled.value[0]), inference.estimate[0]
         name, kind = inference.target.name, " and ".join(dict.fromkeys(inference.resampler.kinds))
+        label = _label(source, inference.target)
     if not np.isfinite(values).any():
         raise DataError(f"No resample gives {name} a finite value.")
     limits = Replicates(values[None]).quantile(request.tails)[0]
@@ -67,7 +71,7 @@ def bootstrap(
     _mark_limits(ax, limits, f"Central {100 * level:g}%")
     left_out = {"failed": np.isnan(values).sum(), "off the scale": (~np.isnan(values)).sum() - drawn}
     notes = "".join(f", {count:,} {what}" for what, count in left_out.items() if count)
-    return finish(ax, f"{len(values):,} {kind} resamples{notes}", name, "Resamples")
+    return finish(ax, f"{len(values):,} {kind} resamples{notes}", label, "Resamples", facts=_facts(source))
 
 
 def profile(source: Analysis, quantity: Any = None, level: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -104,7 +108,27 @@ def profile(source: Analysis, quantity: Any = None, level: float = 0.95, ax: Axe
     _mark_limits(ax, values[np.abs(roots) == 1], f"{100 * level:g}% interval")
     if logarithmic:
         log_axis(ax, "x")
-    return finish(ax, "Profile likelihood", inference.target.name, "Log-likelihood less its maximum")
+    label = _label(source, inference.target)
+    return finish(ax, "Profile likelihood", label, "Log-likelihood less its maximum", facts=_facts(source))
+
+
+def _facts(source: Any) -> list[str]:
+    return facts_of(source) if hasattr(source, "sample") else []
+
+
+def _label(source: Any, target: Target) -> str:
+    """The quantity's name, with its unit where that is known."""
+    if not hasattr(source, "sample") or source.family.discrete:
+        return target.name
+    unit = unit_of(source.sample)
+    if isinstance(target.function, OfLife):
+        kind = target.function.kind
+        is_life, is_rate = kind in ("quantile", "mean", "replacement"), kind == "hazard"
+    else:
+        built_in = source.family.lasting_name is not None and target.name in source.family.params
+        is_life = target.name in source.family.locations or (built_in and target.name == "scale")
+        is_rate = built_in and target.name == "rate"
+    return with_unit(target.name, unit if is_life else rate_unit(unit) if is_rate else None)
 
 
 def _in_view(linked: np.ndarray, roots: np.ndarray) -> np.ndarray:

@@ -90,7 +90,7 @@ def test_a_quantity_keeps_its_own_condition(fluid):
         (lambda fit: fit.estimate("B10", voltage_kv=26), "go in at="),
         (lambda fit: fit.estimate("B10", at=[{"voltage_kv": 26}]), "list of quantities"),
         (lambda fit: fit.estimate("B10", at={"voltage_kv": None}), "In the condition: voltage_kv is missing"),
-        (lambda fit: jr.reliability(300, given=100), r"R\(t\) / R\(a\)"),
+        (lambda fit: jr.quantile(0.1, given=100), "goes with a reliability"),
         (lambda fit: jr.reliability([]), "empty"),
         (lambda fit: jr.reliability([[1, 2]]), "finite number"),
         (lambda fit: fit.intervals(method="wald"), "Use methods="),

@@ -1,0 +1,1 @@
+"""How many of the units that are still running will fail."""
