@@ -121,6 +121,14 @@ def _from_data(sample: Sample, theta_map: ThetaMap) -> str:
             "there are no failures, so a longer life always fits better. Fix the shape, or use the "
             "exponential, and zero_failure_bound gives a lower bound on life."
         )
+    compound = theta_map.family.compound
+    limited = compound is not None and compound.kind == "limited" and "fraction" in theta_map.free
+    if limited and rows.until is not None and (rows.until < np.inf).all():
+        assert compound is not None
+        return (
+            "right-truncated data hold only units that fail, so every fraction fits equally well. "
+            f"Fit {compound.parts[0].name} instead, which is the life of those units."
+        )
     if theta_map.family.discrete and (rows.upper == 0).all():
         return "every count is 0, so a smaller mean always fits better."
     edge = 0 if theta_map.family.support == "positive" else -np.inf

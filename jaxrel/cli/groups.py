@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxrel.analysis.fit import fit
 from jaxrel.analysis.fleet import BAD_DATA, CONVERGED, fit_many
-from jaxrel.analysis.report import ESTIMATOR_NAMES, interval_cells, reading
+from jaxrel.analysis.report import ESTIMATOR_NAMES, interval_cells
 from jaxrel.cli import inputs
 from jaxrel.cli.files import reading_options, source
 from jaxrel.cli.formulas import formula_in
@@ -23,6 +23,7 @@ from jaxrel.fitting.problem import estimator_named
 from jaxrel.output.page import Report, Table, number, table_of
 from jaxrel.reading.groups import Groups, read_groups
 from jaxrel.reading.history import as_histories
+from jaxrel.sample.description import origin
 
 _FOR_ONE_FIT = ("save", "plot", "plot_kind", "goodness", "plan")
 
@@ -85,7 +86,7 @@ def _reading(groups: Groups, table: pd.DataFrame) -> list[str]:
     )
     return [
         totals + f" Groups with bad rows ({uncounted:,}) are not counted." * bool(uncounted),
-        *reading(groups.sample)[1:],
+        origin(groups.sample),
     ]
 
 

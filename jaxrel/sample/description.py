@@ -3,7 +3,6 @@
 import numpy as np
 
 from jaxrel.sample.columns import Columns
-from jaxrel.sample.origin import Reading
 
 # More names than this would push the notes out of sight.
 LISTED_COLUMNS = 8
@@ -25,8 +24,7 @@ def tally(sample: Columns) -> dict[str, int]:
 
 
 def describe(sample: Columns) -> str:
-    origin = _origin(sample.reading, list(sample.covariates)) if sample.reading else ""
-    return f"{totals(sample)}.\n{' '.join(filter(None, [origin, _modes(sample)]))}".removesuffix("\n")
+    return f"{totals(sample)}.\n{' '.join(filter(None, [origin(sample), _modes(sample)]))}".removesuffix("\n")
 
 
 def totals(sample: Columns) -> str:
@@ -62,7 +60,11 @@ def _modes(sample: Columns) -> str:
     return f"Failure modes: {', '.join(listed)}."
 
 
-def _origin(reading: Reading, others: list[str]) -> str:
+def origin(sample: Columns) -> str:
+    """How the sample was read, if it came from a table."""
+    if (reading := sample.reading) is None:
+        return ""
+    others = list(sample.covariates)
     columns = ", ".join(
         role if role == header else f"{role} = {header!r}" for role, header in reading.columns
     )

@@ -113,6 +113,12 @@ def test_no_maximum_is_said_in_words():
         jr.fit(jr.Sample(time, until=100), "weibull")
 
 
+@pytest.mark.slow
+def test_failures_alone_do_not_show_the_fraction_that_can_fail():
+    with pytest.raises(jr.NoMaximumError, match="every fraction fits equally well"):
+        jr.fit(claims(), "limited(weibull)")
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
