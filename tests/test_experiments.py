@@ -42,6 +42,19 @@ def test_a_quick_run_writes_every_result_and_leaves_the_full_ones(name, tmp_path
         assert len(pd.read_csv(tmp_path / "comparison.csv")) == len(table)
 
 
+@pytest.mark.slow
+def test_a_quick_run_of_one_kind_of_model_prints_its_tails(tmp_path, capsys, quick_compiling):
+    script = import_module("experiments.models.__main__")
+    runner.main(
+        lambda run: script.experiment(run, ["truncation"]),
+        script.__file__,
+        ["--quick", "--out", str(tmp_path)],
+    )
+    first = pd.read_csv(tmp_path / "results" / "truncation" / "results.csv").iloc[0]
+    assert 0.85 < first.coverage <= 1
+    assert f"| B10 | {100 * first.lower_error:.1f} / {100 * first.upper_error:.1f}" in capsys.readouterr().out
+
+
 def test_a_quick_run_is_refused_among_the_full_results(capsys):
     with pytest.raises(SystemExit):
         runner.main(

@@ -216,3 +216,18 @@ def test_goodness_of_fit_takes_residuals_within_each_window():
     share = law.cdf(fit.sample.time) / law.cdf(fit.sample.until)
     expected = [stats.kstest(share, "uniform").statistic, stats.cramervonmises(share, "uniform").statistic]
     assert fit.goodness_of_fit(99)["statistic"][:2].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_an_until_can_be_traced(x64):
+    """For an exponential with rate 1 cut at u, the information is 1 - (u / 2 sinh(u / 2))^2."""
+
+    def loglik(until):
+        return jr.core.log_likelihood("exponential", {"rate": 1.0}, jr.Sample([1, 1], [1, 0], until=until))
+
+    def information(until):
+        return jr.core.expected_information("exponential", {"rate": 1.0}, Truncated(1, until))[0, 0]
+
+    assert jax.grad(loglik)(3.0) == pytest.approx(1 / np.expm1(2) - 2 / np.expm1(3))
+    slope = float(mpmath.diff(lambda u: 1 - (u / 2 / mpmath.sinh(u / 2)) ** 2, 3))
+    assert jax.grad(information)(3.0) == pytest.approx(slope, 1e-7)

@@ -19,6 +19,7 @@ from jaxrel.plans import (
     Progressive,
     RankedSet,
     Ranks,
+    Truncated,
     TypeI,
     TypeII,
     plan_from_dict,
@@ -42,6 +43,9 @@ UNITS = {
     Levels(pd.DataFrame({"volts": [150, 220], "lot": ["a", "b"]}), [TypeI(4, 9), RankedSet(2, 1)]): 6,
     Levels({"sealed": [True, False]}, Complete(3)): 6,
     Field([1, np.inf], [-np.inf, 2]): 2,
+    Field([1, np.inf], until=[np.inf, 2]): 2,
+    Truncated(5, 3): 5,
+    Truncated(5, [3, np.inf], entry=[-np.inf, 2]): 5,
     Field.estimate([-np.inf, 1, 2, 2], [1, 2, 2, np.inf], count=[1, 2, 0, 4]): 7,
 }
 
