@@ -4,6 +4,7 @@ from jaxrel import core, datasets, families, plans, plots
 from jaxrel.analysis.compare import compare
 from jaxrel.analysis.fit import Fit, fit
 from jaxrel.analysis.fleet import fit_many
+from jaxrel.analysis.likelihood_ratio import LikelihoodRatio, likelihood_ratio
 from jaxrel.analysis.loading import load
 from jaxrel.analysis.pair import StressStrength, stress_strength
 from jaxrel.analysis.results import Bootstrap, Interval
@@ -33,6 +34,7 @@ from jaxrel.version import __version__
 
 __all__ = [
     "Bootstrap", "ConvergenceError", "DataError", "Family", "Fit", "History",
+    "LikelihoodRatio", "likelihood_ratio",
     "Interval", "JaxrelError",
     "JaxrelWarning", "Model", "NoMaximumError", "Sample", "StressStrength", "Study", "__version__",
     "acceleration_factor", "compare", "core", "datasets", "families", "family", "fit", "fit_many", "hazard",

@@ -6,6 +6,7 @@ from jaxrel.analysis.compare import ranked_fits
 from jaxrel.figures.axes import Axes
 from jaxrel.figures.distribution import cdf, hazard, probability, ranking, survival
 from jaxrel.figures.fan import forecast
+from jaxrel.figures.exposure import exposure
 from jaxrel.figures.kinds import KINDS as KINDS
 from jaxrel.figures.kinds import of_fit
 from jaxrel.figures.scores import study
@@ -14,7 +15,7 @@ from jaxrel.figures.uncertainty import bootstrap, profile
 
 __all__ = [
     "bootstrap", "cdf", "comparison", "hazard", "life_stress", "of_fit", "overlap", "probability",
-    "forecast", "profile", "study", "survival",
+    "exposure", "forecast", "profile", "study", "survival",
 ]  # fmt: skip
 
 

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from jaxrel import plans
-from jaxrel.analysis.comparable import check_comparable, check_one_measure, fits_in
+from jaxrel.analysis.comparable import check_comparable, check_one_measure, check_use_of_modes, fits_in
 from jaxrel.analysis.fit import Fit, fit
 from jaxrel.analysis.fleet import BAD_DATA, CONVERGED, NO_MAXIMUM, NOT_CONVERGED
 from jaxrel.errors import ConvergenceError, DataError, JaxrelError, NoMaximumError, warn
 from jaxrel.families import FAMILIES, resolve
 from jaxrel.families.family import Family
-from jaxrel.fitting.binding import learnt_from, variables_in
+from jaxrel.fitting.binding import columns_for, learnt_from
 from jaxrel.fitting.problem import theta_map_for
 from jaxrel.model.formula import Formula, Given
 from jaxrel.options import checks_options
+from jaxrel.reading.history import as_histories
 from jaxrel.reading.reader import as_sample
 from jaxrel.runtime.workers import spread
 from jaxrel.sample.known_plan import known_plan
@@ -37,18 +38,24 @@ _STATUS = {NoMaximumError: NO_MAXIMUM, ConvergenceError: NOT_CONVERGED}
 
 @checks_options
 def compare(
-    data: Any, families: Any = None, formula: Given | None = None, plan: plans.Plan | None = None
+    data: Any,
+    families: Any = None,
+    formula: Given | None = None,
+    plan: plans.Plan | None = None,
+    history: Any = None,
+    history_by: str | None = None,
 ) -> pd.DataFrame:
     """A row for each family, best AIC first. `delta` is the AIC above the best.
 
-    `families` is a list of names or families, or one of "all", "continuous" and "counts". By default they
-    suit the data. A family that cannot be fitted comes last, with its `status` and `reason`.
+    `families` is a list of names, families or compounds, or one of "all", "continuous" and "counts".
+    By default they suit the data. A family that cannot be fitted comes last, with its `status` and
+    `reason`. `formula`, `plan` and `history` are those of `fit`.
 
     `data` may instead be a list or a dict of fits to the same data. Their rows also have `fit`, which is the
     place or the key, and `formula`.
     """
     data = list(data) if isinstance(data, GeneratorType) else data
-    ranked = ranked_fits(data, families, formula, plan)
+    ranked = ranked_fits(data, families, formula, plan, history, history_by)
     table = pd.DataFrame([_row(*each) for each in ranked], columns=COLUMNS).astype({"parameters": "Int64"})
     if fits := fits_in(data):
         keys = sorted(fits, key=lambda key: fits[key].aic)
@@ -57,22 +64,30 @@ def compare(
 
 
 def ranked_fits(
-    data: Any, families: Any = None, formula: Given | None = None, plan: plans.Plan | None = None
+    data: Any,
+    families: Any = None,
+    formula: Given | None = None,
+    plan: plans.Plan | None = None,
+    history: Any = None,
+    history_by: str | None = None,
 ) -> list[tuple[Family, Fit | JaxrelError]]:
     """Each family with its fit, or with the error that took the fit's place, in the order of `compare`."""
     if fits_in(families):
         raise DataError("Give the fits as one list: jr.compare([first, second]).")
     if fits := fits_in(data):
-        if not (families is None and formula is None and plan is None):
+        if any(each is not None for each in (families, formula, plan, history, history_by)):
             raise DataError("Fits are ranked as they stand, so they take no families, formula or plan.")
         check_comparable(fits)
         return [(each.family, each) for each in sorted(fits.values(), key=lambda each: each.aic)]
-    sample = as_sample(data, covariates=variables_in(formula))
+    histories = as_histories(history, history_by)
+    sample = as_sample(data, covariates=columns_for(formula, getattr(plan, "history", histories)))
     chosen = _chosen(sample, families)
     if families is None or (isinstance(families, str) and families.strip().lower() == "all"):
         _warn_of_zero(sample)
     # A fault in the formula or the plan is no family's own.
-    shared, plain = learnt_from(formula, sample), resolve("exponential")
+    plain = resolve("exponential")
+    changing = histories is not None or any(isinstance(each, plans.Under) for each in (plan, sample.plan))
+    shared = formula if changing else learnt_from(formula, sample)
     for each in shared.values() if isinstance(shared, Mapping) else [shared]:
         if type(each) is Formula:
             theta_map_for(plain, {}, each, each.matrix(sample.covariates, len(sample))[sample.count > 0])
@@ -80,7 +95,7 @@ def ranked_fits(
 
     def attempt(family: Family) -> tuple[Family, Fit | JaxrelError]:
         try:
-            return family, fit(sample, family, formula=shared, plan=plan)
+            return family, fit(sample, family, formula=shared, plan=plan, history=histories)
         except JaxrelError as error:
             return family, error
 
@@ -102,13 +117,14 @@ def _chosen(sample: Sample, families: Any) -> list[Family]:
     if not (chosen := list(dict.fromkeys(listed))):
         raise DataError("Name at least one family to compare.")
     check_one_measure(chosen, sample)
+    check_use_of_modes(chosen, [sample] * len(chosen))
     return chosen
 
 
 def _named(sample: Sample, name: Any) -> list[Family]:
     word = name.strip().lower() if isinstance(name, str) else None
     if word not in ("all", "continuous", "counts"):
-        return [resolve(name)]
+        return [resolve(name, sample.modes)]
     discrete = word == "counts" or (word == "all" and _support(sample) == "counts")
     return [family for family in FAMILIES.values() if family.discrete == discrete]
 

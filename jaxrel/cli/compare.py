@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import pandas as pd
 
-from jaxrel.analysis.compare import compare
+from jaxrel.analysis.compare import compare, ranked_fits
 from jaxrel.analysis.report import reading
 from jaxrel.cli import inputs
 from jaxrel.cli.files import reading_options
@@ -18,9 +18,17 @@ _SCORES = {"loglik": "Log-likelihood", "aic": "AIC", "aicc": "AICc", "bic": "BIC
 
 
 def compare_file(options: Namespace) -> Outcome:
-    sample = inputs.sample_in(options.file, reading_options(options), formula_in(options.formula, None))
+    sample = inputs.sample_in(
+        options.file, reading_options(options), formula_in(options.formula, None), options.history_by
+    )
     formula = formula_in(options.formula, None, sample.covariates)
-    table = compare(sample, inputs.listed(options.family) or None, formula=formula)
+    table = compare(
+        sample,
+        inputs.listed(options.family) or None,
+        formula=formula,
+        history=options.history,
+        history_by=options.history_by,
+    )
     fitted, failed = table[table["aic"].notna()], table[table["aic"].isna()]
     if (table["status"] == "bad data").all():
         raise DataError(table["reason"].iloc[0])
@@ -38,9 +46,12 @@ def compare_file(options: Namespace) -> Outcome:
         return Outcome(text, record, "No family has an estimate for these data.")
 
     def picture() -> object:
-        from jaxrel import plots
+        from jaxrel.figures.distribution import ranking
 
-        return plots.comparison(sample, list(fitted["family"]), formula)
+        return ranking(
+            ranked_fits(sample, list(fitted["family"]), formula, None, options.history, options.history_by),
+            None,
+        )
 
     draw(options.plot, picture)
     return Outcome(text, record)

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from argparse import Namespace
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import fields
 from itertools import product
 from typing import Any
@@ -23,14 +23,24 @@ from jaxrel.sample.arrays import is_text
 from jaxrel.sample.sample import Sample
 
 _AT_A_CONDITION = ("B10", "median")
-# Commas in brackets belong to a name or a number.
-_LIST_COMMA = re.compile(r",(?![^(\[]*[)\]])")
+_BRACKET_OR_COMMA = re.compile(r'"[^"]*"|[(\[,)\]]')
 _SETTING_COMMA = re.compile(r",(?=[^,=)\]]+=)")
 
 
 def listed(texts: Iterable[str] | None) -> list[str]:
     """The items of an option that may be repeated, and may hold commas."""
-    return list(dict.fromkeys(item.strip() for text in texts or () for item in _LIST_COMMA.split(text)))
+    return list(dict.fromkeys(item.strip() for text in texts or () for item in _items(text)))
+
+
+def _items(text: str) -> Iterator[str]:
+    """Commas in brackets belong to a name, a number or a compound family."""
+    depth = start = 0
+    for mark in _BRACKET_OR_COMMA.finditer(text):
+        depth += (mark[0] in "([") - (mark[0] in ")]")
+        if mark[0] == "," and depth <= 0:
+            yield text[start : mark.start()]
+            start = mark.end()
+    yield text[start:]
 
 
 def methods(options: Namespace) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxrel.families.family import Family
 from jaxrel.figures.lettering import letter
+from jaxrel.model.formula.conditions import history_in, in_words
 from jaxrel.sample.sample import Sample
 
 if TYPE_CHECKING:
@@ -41,6 +42,8 @@ def plain(text: Any) -> str:
 
 
 def listed(values: Mapping[str, Any]) -> str:
+    if history_in(values):
+        return in_words(values)
     return ", ".join(f"{k} = {v:g}" if isinstance(v, float) else f"{k} = {v}" for k, v in values.items())
 
 

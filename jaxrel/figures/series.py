@@ -9,6 +9,7 @@ import pandas as pd
 from jaxrel.figures.axes import listed
 from jaxrel.figures.subjects import Fitted, check_fit
 from jaxrel.intervals.curve import Curve
+from jaxrel.model.formula.changing import Changing
 from jaxrel.model.formula.conditions import values_at
 from jaxrel.sample import export
 from jaxrel.sample.empirical import Empirical, empirical
@@ -58,6 +59,8 @@ def series_of(fit: Fitted, at: Any) -> list[Series]:
     check_fit(fit)
     wanted = [] if at is None else list(at) if type(at) in (list, tuple) else [at]
     asked = [(fit._curve(each), each) for each in wanted]
+    if isinstance(fit.formula, Changing):
+        return _under_history(fit, fit.formula, asked)
     if fit.formula is None or not fit.formula.variables:
         return [Series("", fit._curve(), fit.sample)]
     levels = conditions(fit.sample, fit.formula.variables)
@@ -69,7 +72,28 @@ def series_of(fit: Fitted, at: Any) -> list[Series]:
     first, *rest = extra or [Series(listed(middle), fit._curve(middle))]
     if fit.family.discrete:
         return [first, *rest]
-    return [Series(f"all units, moved to {first.label}", first.curve, _moved(fit, first.curve)), *rest]
+    return [Series(f"all units, moved to {first.label}", first.curve, moved_to(fit, first.curve)), *rest]
+
+
+def _under_history(fit: Fitted, formula: Changing, asked: list[tuple[Curve, Any]]) -> list[Series]:
+    """Each group's lives in real time, under its own history."""
+    extra = [Series(listed(values_at(formula.spellings, each)), curve) for curve, each in asked]
+    levels = conditions(fit.sample, formula.variables)
+    curves = [tested_curve(fit, formula.matrix(each, 1)[0]) for each, _ in levels[:MOST_LINES]]
+    if len(levels) > MOST_LINES:
+        return [
+            Series(f"all units, moved to {listed(levels[0][0])}", curves[0], moved_to(fit, curves[0])),
+            *extra,
+        ]
+    return [
+        Series(listed(each) or "On test" * bool(extra), curve, fit.sample.take(rows))
+        for (each, rows), curve in zip(levels, curves, strict=True)
+    ] + extra
+
+
+def tested_curve(fit: Fitted, design: np.ndarray) -> Curve:
+    """At one row of the fit's own design."""
+    return Curve(fit._theta_map, fit._theta, fit._theta_cov, design)
 
 
 def conditions(sample: Sample, names: Any) -> list[tuple[dict[str, Any], np.ndarray]]:
@@ -85,7 +109,7 @@ def conditions(sample: Sample, names: Any) -> list[tuple[dict[str, Any], np.ndar
     ]
 
 
-def _moved(fit: Fitted, to: Curve) -> Sample:
+def moved_to(fit: Fitted, to: Curve) -> Sample:
     """Each value as the one that has the same survival at another condition."""
     assert fit.formula is not None
     own = replace(to, design=fit.formula.matrix(fit.sample.covariates, len(fit.sample)))

@@ -28,7 +28,7 @@ from jaxrel.figures.subjects import Fitted, check_fit
 from jaxrel.intervals.curve import Curve
 from jaxrel.model.expression import ZERO_CELSIUS
 from jaxrel.model.formula import Formula
-from jaxrel.model.formula.conditions import values_at
+from jaxrel.model.formula.conditions import as_condition, history_in, values_at
 from jaxrel.model.formula.spelling import meant
 from jaxrel.quantities.life import Condition
 from jaxrel.sample.sample import Sample
@@ -101,6 +101,8 @@ def life_stress(
     """
     check_fit(fit)
     formula, sample = fit.formula, fit.sample
+    if formula is not None and (formula.steady is not formula or history_in(as_condition(at))):
+        raise DataError('Under a history a unit has no one stress to be drawn at. Use plot("exposure").')
     if formula is None or not formula.variables:
         raise DataError('Life against stress needs a fit with a formula, such as "arrhenius(temp_c)".')
     use = None if at is None else fit._curve(at).quantile(0.5, 1, level)

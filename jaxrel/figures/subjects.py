@@ -2,6 +2,7 @@
 
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from jaxrel.errors import DataError
@@ -11,6 +12,7 @@ from jaxrel.intervals.curve import Curve
 from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.request import Request
 from jaxrel.model.formula import Formula
+from jaxrel.model.parameters import ThetaMap
 from jaxrel.quantities.life import Condition
 from jaxrel.sample.sample import Sample
 
@@ -47,6 +49,15 @@ class Fitted(Analysis, Protocol):
 
     @property
     def _paper(self) -> Plotted | None: ...
+
+    @property
+    def _theta_map(self) -> ThetaMap: ...
+
+    @property
+    def _theta(self) -> np.ndarray: ...
+
+    @property
+    def _theta_cov(self) -> np.ndarray: ...
 
     def _curve(self, at: Condition | None = None) -> Curve: ...
 

@@ -75,7 +75,7 @@ class Changing(Formula):
         return self.of(self.constant.beside(family, taken), self.histories)
 
     def doubts(self, covariates: Mapping[str, Array]) -> list[tuple[str, bool]]:
-        return self.constant.doubts(_seen(self.histories, covariates, None))
+        return self.constant.doubts(covariates_met(self.histories, covariates, None))
 
     def to_dict(self) -> dict[str, Any]:
         return self.constant.to_dict() | self.histories.to_dict()
@@ -178,10 +178,11 @@ def bound_under(
         histories = replace(histories, by=covariate_named(histories.by, covariates, dict(headers)))
     headers = [pair for pair in headers if pair[0] not in histories.names]
     formula = formula.steady if isinstance(formula, Formula) else formula
+    met, rows = covariates_met(histories, covariates, horizon), max([1, *map(np.size, covariates.values())])
     try:
-        steady = bound(family, formula, _seen(histories, covariates, horizon), headers)
+        steady = bound(family, formula, met, headers)
     except DataError as error:
-        raise _blamed(error, 1, histories) from None
+        raise _blamed(error, len(met[histories.names[0]]) // rows, histories) from None
     found = Changing.of(steady, histories)
     found.acting_on(family)
     return found
@@ -201,12 +202,13 @@ def _by_piece(
     histories: Histories, covariates: Mapping[str, Array], rows: int
 ) -> tuple[np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Starts, values and rates, each [row, piece]."""
-    which, most = _chosen(histories, covariates, rows), max(len(each.start) for each in histories.each)
+    which, most = (
+        history_of_rows(histories, covariates, rows),
+        max(len(each.start) for each in histories.each),
+    )
 
     def table(lists: list[Any]) -> np.ndarray:
-        padded = [cell for cells in lists for cell in (*cells[:1] * (most - len(cells)), *cells)]
-        cells = labels(padded) if any(isinstance(cell, str) for cell in padded) else np.array(padded, float)
-        return cells.reshape(-1, most)[which]
+        return _table(lists, most)[which]
 
     values = {name: table([dict(each.values)[name] for each in histories.each]) for name in histories.names}
     rates = {
@@ -216,7 +218,7 @@ def _by_piece(
     return table([each.start for each in histories.each]), values, rates
 
 
-def _chosen(histories: Histories, covariates: Mapping[str, Array], rows: int) -> np.ndarray:
+def history_of_rows(histories: Histories, covariates: Mapping[str, Array], rows: int) -> np.ndarray:
     """Each row's place among the histories."""
     if histories.by is None:
         return np.zeros(rows, int)
@@ -235,26 +237,29 @@ def _repeated(column: Any, rows: int, times: int) -> Array:
     return column[np.repeat(np.arange(rows) % len(column), times)]
 
 
-def _seen(histories: Histories, covariates: Mapping[str, Array], horizon: float | None) -> dict[str, Array]:
-    """Covariates for a formula to learn from: every row's, beside the values that the histories take."""
+def covariates_met(
+    histories: Histories, covariates: Mapping[str, Array], horizon: float | None
+) -> dict[str, Array]:
+    """Each row's covariates again and again, beside the values that its history takes up to `horizon`."""
     met = []
     for each in histories.each:
-        last = each.start[-1] + _usual_span(each) if horizon is None else max(horizon, each.start[-1])
-        ends = np.array([*each.start, last if last > each.start[-1] else np.nextafter(last, np.inf)])
+        last = max(each.start[-1] + _usual_span(each) if horizon is None else horizon, each.start[-1])
         shares = np.linspace(0, 1, _POINTS + 1)[1:] if each.rates else [0.5]
-        met += [
-            each.at(max(a + share * (b - a), np.nextafter(a, b)))
-            for a, b in pairwise(ends)
-            for share in shares
-        ]
-    rows = max([1, *map(np.size, covariates.values())])
-    size = max(rows, len(met))
-    own = {name: _repeated(column, size, 1) for name, column in covariates.items()}
+        spans = pairwise([*each.start, last])
+        met.append([each.at(max(a + x * (b - a), np.nextafter(a, np.inf))) for a, b in spans for x in shares])
+    rows, most = max([1, *map(np.size, covariates.values())]), max(map(len, met))
+    which = history_of_rows(histories, covariates, rows)
+    own = {name: _repeated(column, rows, most) for name, column in covariates.items()}
     for name in histories.names:
-        cells = [each[name] for each in met]
-        column = labels(cells) if any(isinstance(cell, str) for cell in cells) else np.array(cells, float)
-        own[name] = _repeated(column, size, 1)
+        own[name] = _table([[each[name] for each in points] for points in met], most)[which].ravel()
     return own
+
+
+def _table(lists: list[Any], width: int) -> np.ndarray:
+    """A row for each list, padded in front with its first value."""
+    padded = [cell for cells in lists for cell in (*cells[:1] * (width - len(cells)), *cells)]
+    cells = labels(padded) if any(isinstance(cell, str) for cell in padded) else np.array(padded, float)
+    return cells.reshape(-1, width)
 
 
 def _usual_span(history: History) -> float:
