@@ -5,8 +5,8 @@ from typing import Any
 from jaxrel.analysis.compare import ranked_fits
 from jaxrel.figures.axes import Axes
 from jaxrel.figures.distribution import cdf, hazard, probability, ranking, survival
-from jaxrel.figures.fan import forecast
 from jaxrel.figures.exposure import exposure
+from jaxrel.figures.fan import forecast
 from jaxrel.figures.kinds import KINDS as KINDS
 from jaxrel.figures.kinds import of_fit
 from jaxrel.figures.scores import study

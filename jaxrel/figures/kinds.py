@@ -5,8 +5,8 @@ from typing import Any
 
 from jaxrel.errors import unknown
 from jaxrel.figures.distribution import cdf, hazard, probability, survival
-from jaxrel.figures.fan import forecast
 from jaxrel.figures.exposure import exposure
+from jaxrel.figures.fan import forecast
 from jaxrel.figures.stress import life_stress
 from jaxrel.figures.uncertainty import bootstrap, profile
 from jaxrel.options import checks_options
