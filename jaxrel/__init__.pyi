@@ -1,6 +1,6 @@
 """The public names. `__init__.py` reads this file to learn where each one lives."""
 
-from jaxrel import core, datasets, families, plans, plots
+from jaxrel import core, datasets, families, planning, plans, plots
 from jaxrel.analysis.compare import compare
 from jaxrel.analysis.fit import Fit, fit
 from jaxrel.analysis.fleet import fit_many
@@ -38,8 +38,8 @@ __all__ = [
     "Interval", "JaxrelError",
     "JaxrelWarning", "Model", "NoMaximumError", "Sample", "StressStrength", "Study", "__version__",
     "acceleration_factor", "compare", "core", "datasets", "families", "family", "fit", "fit_many", "hazard",
-    "load", "mean", "open_study", "plans", "plots", "positive", "probability", "quantile", "quantity",
-    "read", "real", "reliability", "replacement_age",
+    "load", "mean", "open_study", "planning", "plans", "plots", "positive", "probability", "quantile",
+    "quantity", "read", "real", "reliability", "replacement_age",
     "simulate", "stress_strength", "study", "study_file", "study_grid",
     "zero_failure_bound",
     "by_mode", "cause", "limited", "mixture", "series",

@@ -133,6 +133,21 @@ def next_question(quick: bool) -> Iterator[Row]:
         yield Row("wait", work, "", seconds, target=0.3)
 
 
+def optimal_plan(quick: bool) -> Iterator[Row]:
+    guess = "--family weibull --formula arrhenius(temp_c) --coef -16.718,0.726 --guess shape=1.667"
+    test = "--quantity B10 --use temp_c=50 --highest temp_c=120 --stop 183 --units 300"
+    arguments = ["-m", "jaxrel", "plan", "accelerated", *guess.split(), *test.split(), "--json"]
+    with _processes() as (python, folder):
+
+        def plan() -> str:
+            return python(*arguments, cache=tempfile.mkdtemp(dir=folder))
+
+        # Meeker and Escobar's optimum for the adhesive bond. This run also writes the bytecode.
+        if json.loads(plan())["units"] != [212, 88]:
+            raise measuring.Disagreement("The optimal plan is not the published one.")
+        yield Row("start", "`jaxrel plan accelerated`: an optimal plan", "", best(plan)[0], target=5)
+
+
 def command(quick: bool) -> Iterator[Row]:
     path = str(jr.datasets.path("genfan"))
     with _processes() as (python, folder):

@@ -24,6 +24,7 @@ BENCHMARKS = {
     "fleet": cold_starts.fleet,
     "command": cold_starts.command,
     "notebook": cold_starts.notebook,
+    "plan": cold_starts.optimal_plan,
     "next": cold_starts.next_question,
     "modified": modified_root.modified,
     "scaling": growth.scaling,

@@ -20,6 +20,7 @@ _TABLES = {
         "work|baseline|its time|jaxrel|on one core|ratio|on one core|target|met",
     ),
     "wait": ("After a first Weibull interval, with no cache.", "work|time|target|met"),
+    "start": ("A whole process, with an empty cache.", "work|time|target|met"),
     "interval": (
         "A `modified` interval for a Weibull's B10, warm. The ratio is its time over the baseline's.",
         "sample|baseline|its time|`modified`|ratio|target|met",
@@ -49,7 +50,7 @@ def scored(rows: pd.DataFrame) -> pd.DataFrame:
         name: (rows["baseline"] / rows[column]).where(speed, rows[column] / rows["baseline"])
         for name, column in [("ratio", "jaxrel"), ("one_core_ratio", "one_core")]
     }
-    reached = ratios["ratio"].where(~rows["kind"].isin(["memory", "wait"]), rows["jaxrel"])
+    reached = ratios["ratio"].where(~rows["kind"].isin(["memory", "wait", "start"]), rows["jaxrel"])
     met = (reached >= rows["target"]).where(speed, reached <= rows["target"]).map({True: "yes", False: "no"})
     return rows.assign(**ratios, met=met.where(reached.notna() & rows["target"].notna(), ""))
 
@@ -88,7 +89,7 @@ def markdown(rows: pd.DataFrame) -> str:
 def _cells(row: Any) -> list[str]:
     if row.kind == "memory":
         return [f"{row.jaxrel:.2f} GB", f"≤ {row.target:g} GB"]
-    if row.kind == "wait":
+    if row.kind in ("wait", "start"):
         return [_duration(row.jaxrel), f"≤ {_duration(row.target)}"]
     target = "" if isnan(row.target) else f"{'≥' if row.kind == 'speed' else '≤'} {row.target:,g}×"
     times, ratios = [row.baseline, row.jaxrel], [row.ratio]

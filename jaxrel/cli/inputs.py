@@ -134,10 +134,8 @@ def _number_or_text(text: str) -> float | str:
         return text
 
 
-def plan_for(text: str | None, sample: Sample) -> plans.Plan | None:
-    """KIND or KIND:KEY=VALUE,... with values as in TOML. What the sample shows may be left out."""
-    if text is None:
-        return None
+def plan_settings(text: str) -> tuple[str, dict[str, Any]]:
+    """From KIND or KIND:KEY=VALUE,... with values as in TOML."""
     kind, _, rest = text.partition(":")
     kind = kind.strip().lower()
     try:
@@ -146,6 +144,14 @@ def plan_for(text: str | None, sample: Sample) -> plans.Plan | None:
         raise DataError(
             f"A plan is written like type-ii, type-i:stop=5000 or inspections:times=[10,20], not {text!r}."
         ) from None
+    return kind, given
+
+
+def plan_for(text: str | None, sample: Sample) -> plans.Plan | None:
+    """What the sample shows may be left out of the text."""
+    if text is None:
+        return None
+    kind, given = plan_settings(text)
     shown: dict[str, Any] = {}
     if kind in ("complete", "type-i", "type-ii", "hybrid", "inspections"):
         shown["n"] = sample.units

@@ -30,7 +30,7 @@ def records(frame: Any) -> list[dict[str, Any]]:
 def check_destinations(options: Namespace) -> None:
     """Refuses a bad path before the work is done, and not after."""
     given = vars(options)
-    sources = [os.path.expanduser(given[name]) for name in ("file", "stress", "strength") if name in given]
+    sources = [os.path.expanduser(given[name]) for name in ("file", "stress", "strength") if given.get(name)]
     taken = {os.path.realpath(source): "an input" for source in sources}
     # For the other commands, --out is a folder.
     for name in ("out",) if options.command.startswith("read:") else ("save", "latex", "markdown", "plot"):

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from jaxrel.cli.plan_parser import add_plan
 from jaxrel.errors import unknown
 from jaxrel.output.printable import printable
 from jaxrel.version import __version__
@@ -79,6 +80,7 @@ def parse(arguments: Sequence[str]) -> Namespace:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for add in (_read, _fit, _stress_strength, _compare, _show, _study, _devices, _examples):
         add(commands)
+    add_plan(commands, _command)
     options, extra = parser.parse_known_args(arguments or ["--help"])
     if extra:
         names = [f"--{name.replace('_', '-')}" for name in vars(options)]

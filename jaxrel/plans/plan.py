@@ -37,7 +37,8 @@ class Plan:
     @property
     def misranked(self) -> bool:
         """Whether any unit is ranked imperfectly."""
-        return any(getattr(level, "correlation", 1) < 1 for level in getattr(self, "plans", [self]))
+        inner = getattr(self, "plan", self)
+        return any(getattr(level, "correlation", 1) < 1 for level in getattr(inner, "plans", [inner]))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, fit for JSON and TOML, that `plan_from_dict` turns back into this plan."""

@@ -29,16 +29,16 @@ def independent(groups: Groups, units: Array, stop: Array | None, entry: Array) 
     return _from_hazards(groups, time, units * weight, family.log_sf(time, groups.p) - passed)
 
 
-def racing(groups: Groups, removed: tuple[int, ...]) -> Array:
-    """A progressive test."""
+def racing(groups: Groups, removed: tuple[int, ...], stop: Array | None = None) -> Array:
+    """A progressive test, which ends by `stop`."""
     family, n = groups.family, len(removed) + sum(removed)
-    if not family.all_fail:
+    if stop is None and not family.all_fail:
         raise DataError(
             f"Some units of {family.name} never fail, so a test that waits for failures might never end, and "
             "has no expected information. Use plans.TypeI."
         )
     cuts = groups.fixed_time_at(np.exp(at_risk_panels(removed)[1])[:, None, None])
-    time, weight = _nodes(groups, -jnp.inf, jnp.inf, cuts)
+    time, weight = _nodes(groups, -jnp.inf, jnp.inf if stop is None else stop, cuts)
     hazard = jnp.clip(-family.log_sf(time[0], {name: x[0] for name, x in groups.p.items()}), 1e-300, 700.0)
     seen = chances_seen(removed) if any(removed[:-1]) else np.ones(len(removed))
     return _from_hazards(groups, time, n * weight * (ended(n - 1, len(seen), hazard) @ seen), -hazard)

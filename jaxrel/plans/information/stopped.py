@@ -14,7 +14,7 @@ from jaxrel.errors import DataError
 from jaxrel.numerics.pytree import Array
 from jaxrel.plans import checks
 from jaxrel.plans.blocks.sequence import numbers_at_risk
-from jaxrel.plans.information import continuous, counts
+from jaxrel.plans.information import compound, continuous, counts
 from jaxrel.plans.information.changing import changes_of, edges_with, refuse_changes
 from jaxrel.plans.information.groups import LAST_HAZARD, Groups
 from jaxrel.plans.information.rules import (
@@ -46,6 +46,12 @@ def information(groups: Groups, plan: Hybrid | Progressive, terms: int) -> Array
         )
     if family.discrete:
         return counts.racing(groups, [removed], terms, stop, waits=rule == "last")
+    units = np.full((1, 1), float(plan.units))
+    if family.compound and rule != "adaptive":
+        found = compound.racing(groups, removed, stop)
+        if rule == "first":
+            return found
+        return compound.independent(groups, units, stop, -jnp.inf) + compound.racing(groups, removed) - found
 
     early, late, tame = groups.tamed(stop)
     reached = jnp.where(early, _NONE_YET, jnp.where(late, _ALL_GONE, -family.log_sf(tame, groups.p)))[0, 0]
@@ -59,7 +65,7 @@ def information(groups: Groups, plan: Hybrid | Progressive, terms: int) -> Array
         found = continuous.from_hazard_rate(groups, hazard, weight)
     if rule != "last":
         return found
-    timed = continuous.independent(groups, np.full((1, 1), float(plan.units)), stop, np.zeros((1, 1)))
+    timed = continuous.independent(groups, units, stop, np.zeros((1, 1)))
     return (
         timed + (under_changes(groups, removed) if changing else continuous.racing(groups, [removed])) - found
     )
