@@ -15,6 +15,7 @@ from jaxrel.fitting.passes import solve_far
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Data, Rows, widened
 from jaxrel.numerics.driving import in_turn, module_of
+from jaxrel.numerics.linalg import inverse
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.plans import Schedule
 from jaxrel.runtime.lanes import take
@@ -131,6 +132,15 @@ class FittedSample:
     @property
     def groups(self) -> int:
         return len(self.value)
+
+    @property
+    def information(self) -> np.ndarray:
+        """The inverse of the covariance of `theta`; NaN where the estimate is no regular optimum."""
+        assert self.estimate.cov is not None
+        with np.errstate(all="ignore"):
+            found = inverse(self.estimate.cov.T).T
+        regular = (self.estimate.status == Status.CONVERGED) & np.isfinite(found).all(axis=(1, 2))
+        return np.where(regular[:, None, None], found, np.nan)
 
     @property
     def plan_known(self) -> bool:

@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.objective import Objective, objective
-from jaxrel.fitting.sources import Observed, Source
+from jaxrel.fitting.sources import LeftOut, Observed, Source, lane_totals
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Data, Rows, widened
 from jaxrel.numerics.calculus import Local, Smooth, with_derivatives
@@ -59,18 +60,28 @@ def objective_of(criterion: Criterion, rows: Rows) -> Objective:
     rows = widened(rows, size + -size % PIECE)
     pieces = jax.tree.map(lambda x: x.reshape(lanes, -1, PIECE, *x.shape[2:]), rows)
     part = stepwise.side_by_side(_objective, (criterion,), PIECE, pieces)
-    return lambda theta: Local(theta, *part(theta))
+    return lambda theta: _unpacked(theta, part(theta))
 
 
 def _of_one(criterion: Criterion, rows: Rows) -> Objective:
     rows = take(widened(take(rows, None), small_size(criterion)), 0)
     part = stepwise.one_by_one(_objective, (criterion, rows), len(rows.count))
-    return lambda theta: Local(theta, *part(theta))
+    return lambda theta: _unpacked(theta, part(theta))
 
 
 def _objective(criterion: Criterion, rows: Rows) -> Any:
     evaluate = objective(criterion, rows)
-    return lambda theta: tuple(evaluate(theta)[1:])
+    return lambda theta: _packed(evaluate(theta))
+
+
+def _packed(local: Local) -> Array:
+    """Each array that a kernel returns costs the host more than a small sample's arithmetic does."""
+    return jnp.concatenate([local.value[None], local.gradient, local.hessian.ravel()])
+
+
+def _unpacked(theta: Array, packed: Array) -> Local:
+    size = len(theta)
+    return Local(theta, packed[0], packed[1 : size + 1], packed[size + 1 :].reshape(size, *theta.shape))
 
 
 def quantity_of(function: Function, theta_maps: Sequence[ThetaMap], many: bool = False) -> Smooth:
@@ -79,12 +90,12 @@ def quantity_of(function: Function, theta_maps: Sequence[ThetaMap], many: bool =
         return with_derivatives(function.of_theta(theta_maps, linked=True))
     bind = stepwise.side_by_side if many else stepwise.one_by_one
     part = bind(_quantity, (function, tuple(theta_maps)), function.width)
-    return lambda theta, hessian=True: Local(theta, *part(theta))
+    return lambda theta, hessian=True: _unpacked(theta, part(theta))
 
 
 def _quantity(function: Function, theta_maps: Sequence[ThetaMap]) -> Any:
     local = with_derivatives(function.of_theta(theta_maps, linked=True))
-    return lambda theta: tuple(local(theta)[1:])
+    return lambda theta: _packed(local(theta))
 
 
 @pytree
@@ -106,8 +117,15 @@ def drawn(source: Source, criterion: Criterion, index: Array) -> Data:
     """On the host, rows [lane, row] for an index [lane]."""
     if not on_host(index):
         return source.draw(criterion, index)
-    if len(index) <= HANDFUL and isinstance(source, Observed):
-        found = (stepwise.once(Draw.__call__, (), Draw(criterion, source), each, None) for each in index)
-        return Data(jax.tree.map(lambda *each: np.stack(each), *found))
+    if isinstance(source, Observed | LeftOut) and (counts := source.on_host(index)) is not None:
+        return Data(_reweighted(source.data, counts))
     rows = across(per_group(Draw(criterion, source), 1), index[None], effort=Effort.MODEST)
     return Data(jax.tree.map(lambda x: x[0], rows))
+
+
+def _reweighted(data: Data, counts: np.ndarray) -> Rows:
+    """`Data.reweighted`, on the host, for counts [lane, cell]."""
+    assert data.cells is not None
+    if data.cells.row is not None:
+        counts = lane_totals(counts, data.cells.row, len(data.rows.count))
+    return per_group(data.rows._replace(count=None), len(counts))._replace(count=counts)

@@ -1,12 +1,13 @@
 """Fits of resamples, which start at the original estimate."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.estimators.criterion import Criterion
+from jaxrel.estimators.criterion import LIKELIHOODS, Criterion
 from jaxrel.estimators.least_squares import has_closed_form, least_squares
 from jaxrel.fitting.estimate import Estimate, estimate_from
 from jaxrel.fitting.first import FittedSample
@@ -36,6 +37,8 @@ class Refit:
     start: Array
     with_cov: bool = static(default=False)
     with_score: bool = static(default=False)
+    # The original sample's Hessian at `start`, or NaN.
+    usual: Array | None = None
 
     @property
     def width(self) -> int:
@@ -51,7 +54,7 @@ class Refit:
         if solver is quick:
             solved = has_closed_form(self.criterion, data.rows) and not on_host(index)
             near = least_squares(self.criterion, data.rows) if solved else start
-            found = quick(without_value(evaluate), near, last_step)
+            found = quick(without_value(evaluate), near, last_step, None if solved else self.usual)
         else:
             found = solver(evaluate, start)
         estimate = estimate_from(self.criterion, data, found, solver, self.with_cov)
@@ -69,6 +72,8 @@ def refit(job: Refit, count: int, fitted: FittedSample | None = None) -> Estimat
     """
     groups, theta_map = len(job.start), job.criterion.theta_map
     lanes = np.broadcast_to(np.arange(count, dtype=np.int32), (groups, count))
+    if fitted is not None and job.criterion.estimator in LIKELIHOODS and theta_map.size > 1:
+        job = replace(job, usual=fitted.information)
     tabulate = (
         fitted is not None and isinstance(job.source, Observed) and can_tabulate(job.criterion, job.with_cov)
     )

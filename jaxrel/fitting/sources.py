@@ -45,6 +45,17 @@ class UnitList(NamedTuple):
     # For each cell: its first unit.
     start: Array
 
+    def real(self) -> "UnitList":
+        """On the host, one group's list without its padding."""
+        units = np.count_nonzero(self.size)
+        return UnitList(self.cell[:units], self.first[:units], self.size[:units], self.start)
+
+    def chosen(self, key: Array) -> Array:
+        """For each unit, one of its stratum at random."""
+        high = np.uint64(32)
+        place = (streams.bits(key, len(self.size)) >> high) * self.size >> high
+        return self.first + place.astype(np.uint32)
+
 
 def list_units(cells: Cells) -> UnitList | None:
     """For cells [group, cell]; None where units are too many to list."""
@@ -62,11 +73,17 @@ def list_units(cells: Cells) -> UnitList | None:
     return UnitList(cell, *(x.astype(np.uint32) for x in (first, size * real, count.cumsum(axis=1) - count)))
 
 
+def lane_totals(values: np.ndarray | None, bin: np.ndarray, bins: int) -> np.ndarray:
+    """On the host, each lane's sum of `values` [lane, item] in each bin. With none, items are counted."""
+    lanes = len(bin if values is None else values)
+    index = (bin + bins * np.arange(lanes)[:, None]).ravel()
+    sums = np.bincount(index, None if values is None else values.ravel(), lanes * bins)
+    return sums.reshape(lanes, bins).astype(float, copy=False)
+
+
 def stratum_sums(cells: Cells, values: np.ndarray) -> np.ndarray:
     """[group, stratum], on the host."""
-    groups, strata = len(cells.count), int(cells.stratum.max()) + 1
-    index = cells.stratum + strata * np.arange(groups)[:, None]
-    return np.bincount(index.ravel(), values.ravel(), groups * strata).reshape(groups, strata)
+    return lane_totals(values, cells.stratum, int(cells.stratum.max()) + 1)
 
 
 def stratum_sizes(cells: Cells) -> np.ndarray:
@@ -93,6 +110,10 @@ class Observed(Source):
         """For each cell."""
         raise NotImplementedError
 
+    def on_host(self, index: np.ndarray) -> np.ndarray | None:
+        """The same counts [lane, cell] with no kernel, unless they take one of JAX's samplers."""
+        raise NotImplementedError
+
 
 @pytree
 class Cases(Observed):
@@ -106,10 +127,7 @@ class Cases(Observed):
         cells, unit_list, key = self.data.cells, self.unit_list, streams.child(self.key, index)
         if unit_list is None:
             return _multinomial(key, cells, strata)
-        high = np.uint64(32)
-        unit = unit_list.first + (
-            (streams.bits(key, len(unit_list.size)) >> high) * unit_list.size >> high
-        ).astype(jnp.uint32)
+        unit = unit_list.chosen(key)
         if len(unit) * len(unit_list.start) <= _DENSE_UP_TO:
             unit = jnp.where(unit_list.size > 0, unit, np.uint32(1 << 31))
             # Below a cell's start the unsigned difference wraps round, so one comparison does.
@@ -120,6 +138,13 @@ class Cases(Observed):
             cell = unit_list.cell.at[unit].get(mode="promise_in_bounds")
             count = totals((unit_list.size > 0).astype(jnp.int32), cell, len(unit_list.start))
         return count.astype(float)
+
+    def on_host(self, index: np.ndarray) -> np.ndarray | None:
+        if self.unit_list is None:
+            return None
+        units = self.unit_list.real()
+        cell = units.cell.take(units.chosen(streams.child(self.key, index)[:, None]))
+        return lane_totals(None, cell, len(units.start))
 
 
 def _multinomial(key: Array, cells: Cells, strata: int) -> Array:
@@ -166,6 +191,20 @@ class Weights(Observed):
         factor = sizes / jnp.where(sums > 0, sums, 1.0)
         return weight * (factor if strata == 1 else factor[cells.stratum])
 
+    def on_host(self, index: np.ndarray) -> np.ndarray | None:
+        assert self.data.cells is not None
+        (count, stratum, _), keys = self.data.cells, streams.child(self.key, index)[:, None]
+        if self.singles:
+            weight = -np.log(streams.uniform(keys, len(count))) * count
+        elif self.unit_list is None:
+            return None
+        else:
+            cell = self.unit_list.real().cell
+            weight = lane_totals(-np.log(streams.uniform(keys, len(cell))), cell, len(count))
+        sizes = np.bincount(stratum, count)
+        sums = lane_totals(weight, stratum, len(sizes)) if len(sizes) > 1 else weight.sum(1, keepdims=True)
+        return weight * (sizes / np.where(sums > 0, sums, 1.0)).take(stratum, axis=1)
+
 
 @pytree
 class Parametric(Source):
@@ -204,3 +243,8 @@ class LeftOut(Source):
         assert self.data.cells is not None
         count = self.data.cells.count
         return self.data.reweighted(count - ((jnp.arange(len(count)) == index) & (count > 0)))
+
+    def on_host(self, index: np.ndarray) -> np.ndarray:
+        assert self.data.cells is not None
+        count = self.data.cells.count
+        return count - ((np.arange(len(count)) == index[:, None]) & (count > 0))

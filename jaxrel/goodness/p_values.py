@@ -61,7 +61,7 @@ def tested(fitted: FittedSample, plan: plans.Plan | None, request: Request, keys
     resampler = Resampler([fitted], request, keys)
     resampler.check_memory()
     source, form = resampler.simulated(0, fitted.estimate.theta, groups), _form(fitted, plan)
-    refits = refit(Refit(fitted.criterion, source, fitted.start), count)
+    refits = refit(Refit(fitted.criterion, source, fitted.start), count, fitted)
     thetas, effort = np.asarray(refits.theta), Effort.MODEST if fitted.groups == 1 else Effort.FULL
 
     def of_resamples(index: np.ndarray) -> np.ndarray:

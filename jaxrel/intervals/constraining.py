@@ -17,8 +17,8 @@ from jaxrel.numerics.linalg import block_diagonal
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.quantities.target import Function, split
 from jaxrel.runtime.ahead import prepare
-from jaxrel.solvers.constrained import constrained
-from jaxrel.solvers.newton import impatient
+from jaxrel.solvers.constrained import constrained, linearised
+from jaxrel.solvers.newton import impatient, quick
 from jaxrel.solvers.solution import Solver, Status
 
 
@@ -101,13 +101,27 @@ class SignedRoot:
             prepare(_first_values, self.function, [each.theta_map for each in self.criteria], start[:, :1])
         fits = zip(self.sources, self.criteria, strict=True)
         evaluate = joint(self.criteria, [drawn(source, criterion, index).rows for source, criterion in fits])
-        free = solver(evaluate, start)
-        held = solver(constrained(evaluate, quantity, self.level, self.metric), start)
+        if solver is quick:
+            evaluate, usual = _begun(evaluate, start)
+            free = quick(evaluate, start, usual=usual)
+            evaluate, usual = _begun(linearised(evaluate, quantity, self.level, self.metric), start)
+            held = quick(evaluate, start, usual=usual)
+        else:
+            free = solver(evaluate, start)
+            held = solver(constrained(evaluate, quantity, self.level, self.metric), start)
         side = xp.sign(quantity(free.theta, hessian=False).value - self.level)
         root = side * xp.sqrt(2 * xp.maximum(held.value - free.value, 0))
         failed = (free.status == Status.NOT_CONVERGED) | (held.status == Status.NOT_CONVERGED)
         status = xp.where(failed, Status.NOT_CONVERGED, Status.CONVERGED).astype(np.int8)
         return Found(xp.where(failed, np.nan, root), status)
+
+
+def _begun(evaluate: Objective, start: Array) -> tuple[Objective, Array | None]:
+    """On the host the first evaluation is kept, and its Hessians average to the expected information."""
+    if not on_host(start):
+        return evaluate, None
+    first = evaluate(start)
+    return lambda theta: first if theta is start else evaluate(theta), first.hessian.mean(-1)
 
 
 def _first_values(function: Function, theta_maps: Sequence[ThetaMap], theta: Array) -> None:

@@ -89,9 +89,9 @@ def widened(rows: Any, size: int) -> Any:
     width = rows.count.shape[1]
     if width >= size:
         return rows
-    index = np.arange(size)
-    wide = jax.tree.map(lambda column: column[:, np.minimum(index, width - 1)], rows)
-    return wide._replace(count=wide.count * (index < width))
+    wide = jax.tree.map(lambda x: np.concatenate([x, x[:, -1:].repeat(size - width, 1)], 1), rows)
+    wide.count[:, width:] = 0
+    return wide
 
 
 def totals(values: Array, group: Array, groups: int) -> Array:

@@ -4,6 +4,8 @@ The generator is SplitMix64 (Steele, Lea and Flood, 2014), which compiles to a f
 per draw. Keys form a tree: seed, cell, replication, part, resample.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -35,14 +37,19 @@ def root(seed: Array) -> Array:
     return child(0, seed)
 
 
+def _module(key: Array) -> Any:
+    """NumPy keys [lane, 1] give NumPy draws [lane, size]."""
+    return np if isinstance(key, np.ndarray) and key.ndim == 2 else jnp
+
+
 def bits(key: Array, size: int) -> Array:
     """The first `size` 64-bit words of a stream. A longer request starts with the same words."""
-    return _mix(key + jnp.arange(1, size + 1, dtype=jnp.uint64) * _GOLDEN)
+    return _mix(key + _module(key).arange(1, size + 1, dtype=np.uint64) * _GOLDEN)
 
 
 def uniform(key: Array, size: int) -> Array:
     """Draws strictly between 0 and 1."""
-    one_to_two = jax.lax.bitcast_convert_type((bits(key, size) >> np.uint64(12)) | _ONE, jnp.float64)
+    one_to_two = ((bits(key, size) >> np.uint64(12)) | _ONE).view(np.float64)
     return one_to_two - (1 - 2.0**-53)
 
 

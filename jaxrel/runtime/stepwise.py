@@ -3,10 +3,11 @@
 A whole job, compiled, is quick to run, slow to compile, and of use to nothing else. One small analysis is
 better served by the same job run on NumPy arrays. It calls a shared kernel for each heavy part.
 
-A part is given as `make(*fixed)`, which returns a function of one array. Bound here, that function takes and
+A part is given as `make(*fixed)`, which returns a function from vector to vector. Bound here, it takes and
 gives NumPy arrays with a last axis of lanes, if there are any.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from jaxrel.runtime import compiled
 from jaxrel.runtime.gpus import gpus_for, turn_on
-from jaxrel.runtime.lanes import CHUNK_ELEMENTS, SMALL_WIDTH, WIDEST_CHUNK, Job, first_chunks, take
+from jaxrel.runtime.lanes import SMALL_WIDTH, Job, first_chunks, take
 from jaxrel.runtime.options import Effort
 from jaxrel.runtime.settings import computing
 from jaxrel.runtime.workers import spread
@@ -26,8 +27,11 @@ Maker = Callable[..., Callable[[Array], Any]]
 # The elements of all the lanes that one kernel can hold data for.
 ROOM = 1 << 18
 # Lanes' data are cut into pieces of this many elements, so that all sizes share a kernel.
-PIECE = 32
-_CHUNKS_PER_CALL = 32
+PIECE = 16
+# Late steps have few lanes left, and pay for a whole chunk and for the room of a whole call.
+_CHUNK_ELEMENTS, _CHUNKS_PER_CALL = 2048, 32
+# XLA reads an array in place if it starts at a multiple of this many bytes.
+_ALIGNMENT = 64
 
 
 def run(job: Job, groups: np.ndarray, lanes: Any, solver: Any) -> Any:
@@ -70,7 +74,7 @@ def one_by_one(make: Maker, fixed: tuple, width: int) -> Callable[[Array], Any]:
     def here(x: Array) -> Any:
         if not bound:
             kernel, leaves = compiled.kernel_for(_alone, (make,), (fixed, x), effort)
-            bound.extend([kernel, *jax.device_put(leaves[:-1])])
+            bound.extend([kernel, *(leaves[:-1] if width <= SMALL_WIDTH else jax.device_put(leaves[:-1]))])
         return bound[0](*bound[1:], x)
 
     def on_gpu(x: Array) -> Any:
@@ -81,10 +85,10 @@ def one_by_one(make: Maker, fixed: tuple, width: int) -> Callable[[Array], Any]:
 
     def lanes(x: Array) -> Any:
         if x.ndim == 1:
-            return jax.tree.map(np.asarray, call(x))
+            return np.asarray(call(x))
         live = _live(x)
         found = [call(lane) for lane in np.ascontiguousarray(x.T[live])]
-        return jax.tree.map(lambda *each: _placed(np.array(each), live, x.shape[1]), *found)
+        return _placed(np.array([np.asarray(each) for each in found]), live, x.shape[1])
 
     return lanes
 
@@ -93,29 +97,30 @@ def side_by_side(make: Maker, fixed: tuple, width: int, own: Any = None) -> Call
     """For many lanes. `own` is a last argument of `make`, [lane, piece, `width`, ...], with at most `ROOM`
     elements. A lane's result is the sum over its pieces, so one kernel serves any number of them.
     """
-    chunk = max(1, min(CHUNK_ELEMENTS // width, WIDEST_CHUNK))
+    chunk = max(1, _CHUNK_ELEMENTS // max(width, PIECE))
     pieces = 1 if own is None else jax.tree.leaves(own)[0].shape[1]
-    held = jax.device_put((jax.tree.map(np.asarray, fixed), jax.tree.map(_in_room, own)))
-    room = _CHUNKS_PER_CALL * chunk
+    room, shape = _CHUNKS_PER_CALL * chunk, (_CHUNKS_PER_CALL, chunk)
+    bound: list[Any] = []
 
-    def call(index: Array, x: Array) -> Any:
+    def call(index: Array, x: Array) -> Array:
         chunks = -(-len(index) // chunk)
-        inputs = np.zeros(room, np.int32), np.empty((room, len(x)))
-        inputs[0][: len(index)], inputs[0][len(index) :] = index, index[-1]
-        inputs[1][: chunks * chunk] = x.T[inputs[0][: chunks * chunk] // pieces]
-        chunked = [each.reshape(-1, chunk, *each.shape[1:]) for each in inputs]
-        found = compiled.call(_in_chunks, (make,), *held, *chunked, np.int64(chunks), effort=Effort.MODEST)
-        return jax.tree.map(lambda y: np.asarray(y).reshape(room, *y.shape[2:])[: len(index)], found)
+        which, points = np.empty(room, np.int32), np.empty((room, x.shape[1]))
+        which[: len(index)], which[len(index) :] = index, index[-1]
+        points[: len(index)], points[len(index) : chunks * chunk] = x, x[-1]
+        inputs = which.reshape(shape), points.reshape(*shape, -1), np.int64(chunks)
+        if not bound:
+            held = jax.tree.map(np.asarray, fixed), own and jax.device_put(jax.tree.map(_in_room, own))
+            kernel, leaves = compiled.kernel_for(_in_chunks, (make,), (*held, *inputs), Effort.MODEST)
+            bound.extend([kernel, *leaves[: -len(inputs)]])
+        return np.asarray(bound[0](*bound[1:], *inputs)).reshape(room, -1)[: len(index)]
 
-    def lanes(x: Array) -> Any:
+    def lanes(x: Array) -> Array:
         live = _live(x)
-        index = (live[:, None] * pieces + np.arange(pieces)).ravel()
-
-        def summed(*parts: Array) -> Array:
-            y = parts[0] if len(parts) == 1 else np.concatenate(parts)
-            return _placed(sum(y[piece::pieces] for piece in range(pieces)), live, x.shape[1])
-
-        return jax.tree.map(summed, *(call(index[i : i + room], x) for i in range(0, len(index), room)))
+        index, points = (live[:, None] * pieces + np.arange(pieces)).ravel(), x.T.take(live.repeat(pieces), 0)
+        parts = [call(index[i : i + room], points[i : i + room]) for i in range(0, len(index), room)]
+        found = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        summed = np.einsum("lpk->lk", found.reshape(len(live), pieces, -1)) if pieces > 1 else found
+        return _placed(summed, live, x.shape[1])
 
     return lanes
 
@@ -127,18 +132,21 @@ def _live(x: Array) -> Array:
 
 
 def _placed(values: Array, live: Array, lanes: int) -> Array:
-    """From [live lane, ...] to [..., lane]."""
-    values = values.transpose(*range(1, values.ndim), 0)
+    """From [live lane, result] to [result, lane]."""
     if len(live) == lanes:
-        return np.ascontiguousarray(values)
-    placed = np.full((*values.shape[:-1], lanes), np.nan)
-    placed[..., live] = values
+        return np.ascontiguousarray(values.T)
+    placed = np.full((values.shape[1], lanes), np.nan)
+    placed[:, live] = values.T
     return placed
 
 
 def _in_room(data: Array) -> Array:
-    room = np.zeros((ROOM // data.shape[2], *data.shape[2:]), data.dtype)
-    room[: data.shape[0] * data.shape[1]] = data.reshape(-1, *data.shape[2:])
+    """The rest of the room is never read, so its memory is never touched."""
+    shape = (ROOM // data.shape[2], *data.shape[2:])
+    size = math.prod(shape) * data.itemsize
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
+    room = memory[-memory.ctypes.data % _ALIGNMENT :][:size].view(data.dtype).reshape(shape)
+    room[: data.shape[0] * data.shape[1]].reshape(data.shape)[...] = data
     return room
 
 

@@ -47,16 +47,39 @@ def constrained(
     def on_surface(theta: Array) -> Local:
         spread = for_lanes(metric, theta[0])
         here = evaluate(project(quantity, level, spread, theta))
-        _, _, normal, bend = quantity(here.theta)
-        direction = applied(spread, normal)
-        variance = (normal * direction).sum(0)
-        across = direction / variance
-        multiplier = (here.gradient * across).sum(0)
-        curvature = here.hessian - multiplier * bend
-        # Z' W Z for the projection Z = I - across normal', plus stiffness across the surface.
-        pull = applied(curvature, across)
-        stiffness = (across * pull).sum(0) + 1 / variance
-        hessian = curvature - outer(pull, normal) - outer(normal, pull - stiffness * normal)
-        return Local(here.theta, here.value, here.gradient - multiplier * normal, hessian)
+        return _along_surface(here, quantity(here.theta), spread)
 
     return on_surface
+
+
+def linearised(
+    evaluate: Callable[[Array], Local], quantity: Smooth, level: Array, metric: Array
+) -> Callable[[Array], Local]:
+    """The same with no projection: a Newton step also closes the gap to the surface, to first order.
+
+    That is sequential quadratic programming. Values off the surface judge nothing, so it is for `quick`.
+    """
+
+    def near_surface(theta: Array) -> Local:
+        reached = quantity(theta)
+        return _along_surface(evaluate(theta), reached, for_lanes(metric, theta[0]), level - reached.value)
+
+    return near_surface
+
+
+def _along_surface(here: Local, quantity: Local, spread: Array, gap: Array | None = None) -> Local:
+    _, _, normal, bend = quantity
+    direction = applied(spread, normal)
+    variance = (normal * direction).sum(0)
+    across = direction / variance
+    multiplier = (here.gradient * across).sum(0)
+    curvature = here.hessian - multiplier * bend
+    # Z' W Z for the projection Z = I - across normal', plus stiffness across the surface.
+    pull = applied(curvature, across)
+    stiffness = (across * pull).sum(0) + 1 / variance
+    rest = pull - stiffness * normal
+    hessian = curvature - outer(pull, normal) - outer(normal, rest)
+    value, gradient = here.value, here.gradient - multiplier * normal
+    if gap is not None:
+        value, gradient = value + gap * (multiplier + gap * stiffness / 2), gradient + gap * rest
+    return Local(here.theta, value, gradient, hessian)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.numerics.calculus import Local
-from jaxrel.numerics.driving import module_of, while_loop
+from jaxrel.numerics.driving import for_lanes, module_of, while_loop
 from jaxrel.numerics.linalg import descent
 from jaxrel.numerics.pytree import Array
 from jaxrel.solvers.solution import Solution, Status
@@ -40,21 +40,43 @@ def length_of(vector: Array) -> Array:
     return abs(vector).max(0, initial=0.0)
 
 
-def quick(evaluate: Callable[[Array], Local], start: Array, last_step: float = QUICK_STEP) -> Solution:
-    """A few bounded steps with no line search."""
+def _unfinished(done: Array, steps: Array) -> Array:
+    return ~done & (steps < QUICK_STEPS)
+
+
+def quick(
+    evaluate: Callable[[Array], Local],
+    start: Array,
+    last_step: float = QUICK_STEP,
+    usual: Array | None = None,
+    going: Callable[[Array, Array], Array] = _unfinished,
+) -> Solution:
+    """A few bounded steps with no line search.
+
+    A resample's own Hessian can be nearly singular at the start, and throw it far off. So the first step
+    takes the `usual` Hessian, unless that is NaN: it goes where the influence function predicts. That
+    is near the optimum, so the next steps are held to about a standard error.
+    """
     xp = module_of(start)
 
     def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
         here = evaluate(state[0])
-        move = descent(here.gradient, here.hessian, 1.0)
-        done = move.newton & (length_of(move.step) < last_step) & (move.gain < QUICK_GAIN)
+        hessian, own = here.hessian, True
+        if usual is not None:
+            own = (state[4] > 0) | xp.isnan(usual[0, 0])
+            hessian = xp.where(own, hessian, for_lanes(usual, own))
+        move = descent(here.gradient, hessian, 1.0)
+        done = own & move.newton & (length_of(move.step) < last_step) & (move.gain < QUICK_GAIN)
         # Where the Hessian is indefinite, whole steps swing a location to and fro while its spread shrinks.
         step = xp.where(move.newton, move.step, move.step / 2)
+        if usual is not None:
+            room = xp.where(own & ~xp.isnan(usual[0, 0]), len(start) / 2 * state[4], np.inf)
+            step = step / xp.sqrt(xp.maximum(move.gain / room, 1.0))
         return here.theta + step, here.value - move.gain / 2, here.hessian, done, state[4] + 1
 
     zero = xp.zeros(start.shape[1:])
     theta, value, hessian, done, _ = while_loop(
-        lambda state: ~state[3] & (state[4] < QUICK_STEPS),
+        lambda state: going(*state[3:]),
         advance,
         (start, zero, xp.zeros((len(start), *start.shape)), zero > 0, zero.astype(int)),
     )

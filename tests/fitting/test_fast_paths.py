@@ -13,7 +13,8 @@ from jaxrel.intervals import calibrated, pivots
 from jaxrel.intervals.profile import Profile
 from jaxrel.intervals.request import Request
 from jaxrel.intervals.resampler import Resampler
-from jaxrel.runtime.lanes import take
+from jaxrel.runtime.lanes import across, take
+from jaxrel.runtime.options import Effort
 from jaxrel.runtime.settings import computing
 
 slow = pytest.mark.slow
@@ -209,3 +210,17 @@ def test_a_factor_of_200_levels():
     drop = optimize.brentq(lambda d: 20 * (2 * d + np.expm1(-2 * d)) - 3.841458820694124, 0, 2)
     name, value = next(iter(fit.params.items()))
     assert fit.interval(name).upper == approx(value + drop, abs=1e-7)
+
+
+@pytest.mark.parametrize("resampling", ["cases", "weights"])
+@pytest.mark.parametrize("data", ["singles", "tied", "ranked"])
+def test_the_host_draws_the_resamples_that_a_kernel_does(data, resampling):
+    truth, lives = jr.Model("exponential", rate=1), censored(40)
+    samples = {"singles": lives, "tied": lives.assign(time=lives.time // 40 + 1)}
+    sample = samples[data] if data in samples else jr.simulate(truth, jr.plans.RankedSet(3, 4))
+    fit, index = jr.fit(sample, "exponential"), np.array([0, 7, 2**31 - 1], np.int32)
+    with computing():
+        source, criterion = resampler(fit, resampling, 3).sources[0], fit._fitted.criterion
+        in_kernel = across(parts.Draw(criterion, source), index[None], effort=Effort.LEAST).count[0]
+        on_host = parts.drawn(*take((source, criterion), 0), index).rows.count
+    assert on_host == approx(in_kernel, rel=1e-13) and (on_host[0] != on_host[1]).any()
