@@ -133,6 +133,10 @@ class FittedSample:
     def groups(self) -> int:
         return len(self.value)
 
+    def of_groups(self, groups: np.ndarray) -> "FittedSample":
+        parts = self.criterion, self.data, self.estimate, self.value, self.start
+        return FittedSample(*take(parts, groups), self.simulator)  # type: ignore[call-arg]
+
     @property
     def information(self) -> np.ndarray:
         """The inverse of the covariance of `theta`; NaN where the estimate is no regular optimum."""

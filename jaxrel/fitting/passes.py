@@ -43,6 +43,11 @@ def solve_near(job: Solved, groups: np.ndarray, lanes: Any) -> Any:
     return _finish(job, groups, lanes, None, (quick, careful, rescue))
 
 
+def solve_rest(job: Solved, groups: np.ndarray, lanes: Any, among: int) -> Any:
+    """For lanes that a quick pass over so many has left."""
+    return _finish(job, groups, lanes, _pass(job, groups, lanes, careful, among=among), (rescue,))
+
+
 def solve_far(job: Solved, groups: np.ndarray, lanes: Any) -> Any:
     """For lanes that may start anywhere."""
     solvers = (impatient,) if _on_host(job, len(groups), impatient) else ()

@@ -1,5 +1,6 @@
 """Fits of resamples, which start at the original estimate."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,19 +10,22 @@ import numpy as np
 
 from jaxrel.estimators.criterion import LIKELIHOODS, Criterion
 from jaxrel.estimators.least_squares import has_closed_form, least_squares
+from jaxrel.estimators.objective import Objective
 from jaxrel.fitting.estimate import Estimate, estimate_from
 from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.matching import USUAL_SHARE, solve_distinct
 from jaxrel.fitting.parts import HANDFUL, drawn, few_resamples, objective_of
-from jaxrel.fitting.passes import solve_across, solve_near
+from jaxrel.fitting.passes import solve_across, solve_near, solve_rest
+from jaxrel.fitting.predicted import can_predict, predicted
 from jaxrel.fitting.sources import Observed, Source
 from jaxrel.fitting.tabulated import can_tabulate, tabulated
+from jaxrel.model.rows import Data
 from jaxrel.numerics.driving import for_lanes, on_host
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.runtime import stepwise, workers
 from jaxrel.runtime.ahead import prepare
 from jaxrel.runtime.lanes import take
-from jaxrel.solvers.newton import QUICK_STEP, QUICK_STEP_FOR_HESSIAN, quick, without_value
+from jaxrel.solvers.newton import QUICK_STEP, QUICK_STEP_FOR_HESSIAN, Guide, quick, unfinished, without_value
 from jaxrel.solvers.solution import Solver, Status
 
 # A tabulated refit is so quick that matching pays only where this share of resamples is distinct.
@@ -37,8 +41,7 @@ class Refit:
     start: Array
     with_cov: bool = static(default=False)
     with_score: bool = static(default=False)
-    # The original sample's Hessian at `start`, or NaN.
-    usual: Array | None = None
+    guide: Guide | None = None
 
     @property
     def width(self) -> int:
@@ -50,19 +53,30 @@ class Refit:
     def __call__(self, index: Array, solver: Solver) -> Estimate:
         data, start = drawn(self.source, self.criterion, index), for_lanes(self.start, index)
         evaluate = objective_of(self.criterion, data.rows)
-        last_step = QUICK_STEP_FOR_HESSIAN if self.with_cov else QUICK_STEP
-        if solver is quick:
-            solved = has_closed_form(self.criterion, data.rows) and not on_host(index)
-            near = least_squares(self.criterion, data.rows) if solved else start
-            found = quick(without_value(evaluate), near, last_step, None if solved else self.usual)
+        if solver is not quick:
+            estimate = estimate_from(self.criterion, data, solver(evaluate, start), solver, self.with_cov)
+        elif has_closed_form(self.criterion, data.rows) and not on_host(index):
+            estimate = self.quickly(data, evaluate, least_squares(self.criterion, data.rows), None)
         else:
-            found = solver(evaluate, start)
-        estimate = estimate_from(self.criterion, data, found, solver, self.with_cov)
-        if estimate.cov is not None and self.criterion.ties == "ordinal" and solver is quick:
-            unfinished = jnp.isnan(jnp.sum(estimate.cov))
-            estimate = estimate._replace(status=jnp.where(unfinished, Status.NOT_CONVERGED, estimate.status))
+            estimate = self.quickly(data, evaluate, start, self.guide)
         score = evaluate(start).gradient if self.with_score else None
         return estimate._replace(status=estimate.status.astype(jnp.int8), score=score)
+
+    def quickly(
+        self,
+        data: Data,
+        evaluate: Objective,
+        start: Array,
+        guide: Guide | None,
+        going: Callable[..., Array] = unfinished,
+    ) -> Estimate:
+        last_step = QUICK_STEP_FOR_HESSIAN if self.with_cov else QUICK_STEP
+        found = quick(without_value(evaluate), start, last_step, guide, going)
+        estimate = estimate_from(self.criterion, data, found, quick, self.with_cov)
+        if estimate.cov is None or self.criterion.ties != "ordinal":
+            return estimate
+        status = jnp.where(jnp.isnan(jnp.sum(estimate.cov)), Status.NOT_CONVERGED, estimate.status)
+        return estimate._replace(status=status.astype(jnp.int8))
 
 
 def refit(job: Refit, count: int, fitted: FittedSample | None = None) -> Estimate:
@@ -73,18 +87,28 @@ def refit(job: Refit, count: int, fitted: FittedSample | None = None) -> Estimat
     groups, theta_map = len(job.start), job.criterion.theta_map
     lanes = np.broadcast_to(np.arange(count, dtype=np.int32), (groups, count))
     if fitted is not None and job.criterion.estimator in LIKELIHOODS and theta_map.size > 1:
-        job = replace(job, usual=fitted.information)
-    tabulate = (
-        fitted is not None and isinstance(job.source, Observed) and can_tabulate(job.criterion, job.with_cov)
-    )
-    tabulate &= workers.on_cpu(lanes.size * job.width) and (groups == 1 or count >= _WORTH_A_TABLE)
+        job = replace(job, guide=Guide(fitted.information, np.ones(groups)))
+    observed = fitted is not None and isinstance(job.source, Observed)
+    observed &= workers.on_cpu(lanes.size * job.width) and (groups == 1 or count >= _WORTH_A_TABLE)
+    tabulate = observed and can_tabulate(job.criterion, job.with_cov)
     # Then `theta` means the same in every group, and nothing is measured from a group's own estimate.
     alike = theta_map.columns is None and not theta_map.family.locations and not job.with_score
     share = _SHARE_IF_TABULATED if tabulate else USUAL_SHARE
     found = solve_distinct(job, [(job.criterion, job.source)], lanes, between_groups=alike, share=share)
-    return _trimmed(
-        found or (_from_tables(job, lanes, fitted) if fitted and tabulate else solve_across(job, lanes))
-    )
+    if found is None and fitted is not None and observed:
+        found = _from_tables(job, lanes, fitted) if tabulate else _by_exact_steps(job, lanes, fitted)
+    return _trimmed(found or solve_across(job, lanes))
+
+
+def _by_exact_steps(job: Refit, lanes: np.ndarray, fitted: FittedSample) -> Estimate:
+    """From predicted starts, where there are enough resamples of observed units to repay compiling that."""
+    if lanes.shape[1] < _WORTH_A_TABLE or job.suits_host(lanes.size, quick) or not can_predict(fitted):
+        return solve_across(job, lanes)
+    found = predicted(job, fitted, lanes.shape[1])
+    group, lane = np.nonzero(found.status == Status.NOT_CONVERGED)
+    if len(lane) == 0:
+        return found
+    return _filled(found, (group, lane), _trimmed(solve_rest(job, group, lane.astype(np.int32), lanes.size)))
 
 
 def _from_tables(job: Refit, lanes: np.ndarray, fitted: FittedSample) -> Estimate:
@@ -101,7 +125,8 @@ def _from_tables(job: Refit, lanes: np.ndarray, fitted: FittedSample) -> Estimat
         parts.append((groups, found))
         left[groups] = False
     if left.any():
-        parts.append((np.flatnonzero(left), _trimmed(solve_across(take(job, left), lanes[left]))))
+        rest = (job, lanes, fitted) if left.all() else (take(job, left), lanes[left], fitted.of_groups(left))
+        parts.append((np.flatnonzero(left), _trimmed(_by_exact_steps(*rest))))
     (_, whole), *others = parts
     if others:
         whole = take(whole, np.zeros(len(lanes), int))

@@ -13,16 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.estimators.criterion import Criterion
-from jaxrel.estimators.likelihood import ml
-from jaxrel.estimators.objective import centred
 from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.hidden_parts import are_hidden
 from jaxrel.fitting.sources import Observed
+from jaxrel.fitting.terms import MOST_VALUES, error_axes, terms_at
 from jaxrel.model.rows import Data, Rows
 from jaxrel.numerics import ball
 from jaxrel.numerics.linalg import inverse
 from jaxrel.numerics.pytree import Array, pytree, static
-from jaxrel.numerics.streamline import computed
 from jaxrel.runtime.lanes import across, take
 from jaxrel.runtime.options import Effort
 
@@ -37,20 +35,25 @@ class Grade(NamedTuple):
     rough: int
     # With this many failures, it is the first grade worth trying.
     failures: float
+    # Of the ball, in standard errors.
+    radius: float = 5.0
 
 
 _GRADES = {
-    1: [Grade(18, 20, 6, 0)],
+    1: [Grade(18, 20, 6, 0, 6.0)],
     2: [Grade(8, 16, 4, 500), Grade(14, 20, 6, 60), Grade(18, 24, 8, 20)],
     3: [Grade(8, 48, 4, 500), Grade(12, 64, 4, 100)],
 }
-# In standard errors: the ball's radius, and the most that a refit may be off.
-_RADIUS, VOUCHED = 5.0, 1e-6
+# A smaller ball needs half the coefficients, and leaves about 1% of the resamples to exact steps. That
+# takes the place of the finest grade in a study, and where resamples are this many.
+_NARROW, _MANY = Grade(14, 16, 8, 20, 3.3), 50_000
+# The most that a refit may be off, in standard errors.
+VOUCHED = 1e-6
 # With one parameter the table serves tiny samples too, whose standard error may be anything.
-_RADIUS_IF_ALONE, _WIDEST_IF_ALONE = 6.0, 1.5
+_WIDEST_IF_ALONE = 1.5
 # In radii. Newton squares the error, so the last step leaves less than 1e-7 of a standard error.
-_ROUGH_STEP, _LAST_STEP, _LAST_STEP_FOR_HESSIAN = 1e-2, 1e-4, 1e-8
-_BLOCK, _BLOCK_ELEMENTS, _MOST_ELEMENTS = 64, 1 << 15, 1 << 25
+_ROUGH_STEP, _LAST_STEP, _LAST_STEP_FOR_HESSIAN = 5e-3, 1e-4, 1e-8
+_BLOCK, _BLOCK_ELEMENTS = 64, 1 << 15
 
 
 def can_tabulate(criterion: Criterion, with_cov: bool) -> bool:
@@ -66,20 +69,20 @@ def tabulated(
     rows, size, cov = fitted.data.rows, fitted.start.shape[1], fitted.estimate.cov
     counts_alone = replace(source, data=Data(Rows(None, rows.count), source.data.cells))
     assert cov is not None
-    spread, turn = np.linalg.eigh(np.nan_to_num(cov, posinf=0.0))
-    axes = turn * np.sqrt(np.maximum(spread, 0.0))[:, None]
-    axes = np.minimum(_RADIUS_IF_ALONE * axes, _WIDEST_IF_ALONE) if size == 1 else _RADIUS * axes
+    axes, left = error_axes(cov)
     kinds = [kind for kind in (rows.failed, rows.left, rows.between) if kind is not None]
-    failures, left, found = (rows.count * sum(kinds)).sum(axis=1), spread[:, 0] > 0, []
-    for grade in _GRADES[size]:
+    failures, found = (rows.count * sum(kinds)).sum(axis=1), []
+    many = size == 2 and (len(axes) > 1 or count >= _MANY)
+    for grade in [*_GRADES[size][:-1], _NARROW] if many else _GRADES[size]:
         tried = np.flatnonzero(left & (failures >= grade.failures))
         if (
             not 0
             < len(tried) * rows.count.shape[1] * len(ball.basis(size, grade.degree).nodes)
-            <= _MOST_ELEMENTS
+            <= MOST_VALUES
         ):
             continue
-        parts = fitted.criterion, rows, fitted.start, axes, counts_alone
+        reach = np.minimum(grade.radius * axes, _WIDEST_IF_ALONE if size == 1 else np.inf)
+        parts = fitted.criterion, rows, fitted.start, reach, counts_alone
         criterion, own, centre, steps, drawn = parts if len(tried) == len(axes) else take(parts, tried)
         if grade not in fitted.tables:
             fitted.tables[grade] = _polynomials(grade, criterion, own, centre, steps)
@@ -89,24 +92,6 @@ def tabulated(
             left[tried[exact]] = False
             found.append((tried[exact], _refits(job if exact.all() else take(job, exact), count)))
     return found
-
-
-@pytree
-class Terms:
-    """A lane is a `theta`, and gets each row's term of the objective."""
-
-    criterion: Criterion
-    rows: Rows
-
-    @property
-    def width(self) -> int:
-        return self.rows.count.shape[-1]
-
-    def __call__(self, theta: Array, solver: None) -> Array:
-        theta_map, rows = self.criterion.theta_map, centred(self.criterion, self.rows)
-        whitened = theta_map.whitened(rows.design) if theta_map.coefficients else None
-        params = theta_map.centred(theta_map.coordinates(theta, whitened), rows.design)
-        return jnp.where(rows.count > 0, computed(lambda: ml(self.criterion, rows)(params)), 0.0)
 
 
 @pytree
@@ -137,7 +122,7 @@ class Table:
     def is_exact(self) -> np.ndarray:
         """On the host: the groups in which an ordinary resample will be vouched for."""
         error = np.vecdot(self.shares[:, -1], self.source.data.rows.count)
-        return 3 * (self.grade.degree + 2) * error / _RADIUS < VOUCHED
+        return 3 * (self.grade.degree + 2) * error / min(self.grade.radius, 5.0) < VOUCHED
 
     def __call__(self, index: Array, solver: None) -> tuple[Array, Array | None]:
         counts = jax.vmap(
@@ -146,8 +131,10 @@ class Table:
         mixed = self.shares @ jax.lax.optimization_barrier(counts(index)).T
         size, last_step = len(self.centre), _LAST_STEP_FOR_HESSIAN if self.with_cov else _LAST_STEP
         powers = ball.basis(size, self.grade.degree).powers
-        start = jnp.zeros((size, len(index)))
-        start = ball.minimum(self.rough @ mixed[:-1], powers[: len(self.rough)], start, _ROUGH_STEP)[0]
+        rough = self.rough @ mixed[:-1]
+        # The axes are so many standard errors long, so this is the influence function's step.
+        start = ball.first_step(rough, np.eye(size) / self.grade.radius**2)
+        start = ball.minimum(rough, powers[: len(rough)], start, _ROUGH_STEP)[0]
         x, hessian, done = ball.minimum(self.fine @ mixed[:-1], powers, start, last_step)
         # A slope that is off moves x by the inverse Hessian, whose root is also the standard error.
         cov = jax.vmap(inverse, 2)(hessian)
@@ -163,14 +150,11 @@ def _polynomials(
 ) -> tuple[Array, Array, Array]:
     """A table's `shares`, `fine` and `rough`."""
     basis = ball.basis(centre.shape[1], grade.degree)
-    nodes = centre[:, None] + basis.nodes @ axes.swapaxes(1, 2)
-    values = across(Terms(criterion, rows), nodes, effort=Effort.MODEST if len(centre) == 1 else Effort.FULL)
-    finite = np.isfinite(values.sum(axis=(1, 2)))
-    shapes, shares, error = basis.fit(
-        values if finite.all() else np.where(finite[:, None, None], values, 0.0), grade.rank
-    )
+    values, finite = terms_at(criterion, rows, centre, axes, basis.nodes)
+    shapes, shares, error = basis.fit(values, grade.rank)
     shares = np.concatenate([shares, np.where(finite[:, None], error, 1.0)[:, None]], axis=1)
-    return shares, basis.inverse @ shapes, ball.coarser(centre.shape[1], grade.degree, grade.rough) @ shapes
+    fine = basis.inverse @ shapes
+    return shares, fine, ball.coarser(centre.shape[1], grade.degree, grade.rough, 1 / grade.radius) @ fine
 
 
 def _refits(table: Table, count: int) -> tuple[Array, Array | None]:

@@ -18,7 +18,7 @@ from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.quantities.target import Function, split
 from jaxrel.runtime.ahead import prepare
 from jaxrel.solvers.constrained import constrained, linearised
-from jaxrel.solvers.newton import impatient, quick
+from jaxrel.solvers.newton import Guide, impatient, quick
 from jaxrel.solvers.solution import Solver, Status
 
 
@@ -102,10 +102,10 @@ class SignedRoot:
         fits = zip(self.sources, self.criteria, strict=True)
         evaluate = joint(self.criteria, [drawn(source, criterion, index).rows for source, criterion in fits])
         if solver is quick:
-            evaluate, usual = _begun(evaluate, start)
-            free = quick(evaluate, start, usual=usual)
-            evaluate, usual = _begun(linearised(evaluate, quantity, self.level, self.metric), start)
-            held = quick(evaluate, start, usual=usual)
+            evaluate, guide = _begun(evaluate, start)
+            free = quick(evaluate, start, guide=guide)
+            evaluate, guide = _begun(linearised(evaluate, quantity, self.level, self.metric), start)
+            held = quick(evaluate, start, guide=guide)
         else:
             free = solver(evaluate, start)
             held = solver(constrained(evaluate, quantity, self.level, self.metric), start)
@@ -116,12 +116,12 @@ class SignedRoot:
         return Found(xp.where(failed, np.nan, root), status)
 
 
-def _begun(evaluate: Objective, start: Array) -> tuple[Objective, Array | None]:
+def _begun(evaluate: Objective, start: Array) -> tuple[Objective, Guide | None]:
     """On the host the first evaluation is kept, and its Hessians average to the expected information."""
     if not on_host(start):
         return evaluate, None
     first = evaluate(start)
-    return lambda theta: first if theta is start else evaluate(theta), first.hessian.mean(-1)
+    return lambda theta: first if theta is start else evaluate(theta), Guide(first.hessian.mean(-1))
 
 
 def _first_values(function: Function, theta_maps: Sequence[ThetaMap], theta: Array) -> None:

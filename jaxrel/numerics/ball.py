@@ -1,7 +1,7 @@
 """Polynomials on the unit ball of a few dimensions: fitting them to values, and finding their minima."""
 
 from functools import cache, lru_cache
-from itertools import product
+from itertools import chain, combinations_with_replacement
 from typing import NamedTuple
 
 import jax
@@ -16,6 +16,9 @@ _STEPS = 9
 _BETWEEN_NODES = 1.5
 # Powers are divided by their base, so no coordinate may be exactly 0.
 _NEARLY_ZERO = 1e-30
+
+# Central nodes: how many spreads they reach in one dimension, and how many there are for each monomial.
+_ALONE, _OVERDETERMINED = 4.5, 5
 
 
 class Basis(NamedTuple):
@@ -52,9 +55,15 @@ def slope_error(degree: int, error: Array, x: Array) -> Array:
 
 
 @cache
+def monomials(size: int, degree: int) -> np.ndarray:
+    """Powers [monomial, dimension]: the constant, each coordinate, each product of two, and so on."""
+    every = (combinations_with_replacement(range(size), total) for total in range(degree + 1))
+    return np.array([[factors.count(i) for i in range(size)] for factors in chain(*every)])
+
+
+@cache
 def basis(size: int, degree: int) -> Basis:
-    every = (each for each in product(range(degree + 1), repeat=size) if sum(each) <= degree)
-    powers = np.array(sorted(every, key=sum))
+    powers = monomials(size, degree)
     # Even points of a sphere of one more dimension, seen from above, crowd the edge as Chebyshev's do.
     count = 2 * len(powers) + 8
     turn = 2 * np.pi * np.arange(count)
@@ -74,11 +83,34 @@ def basis(size: int, degree: int) -> Basis:
 
 
 @cache
-def coarser(size: int, degree: int, lower: int) -> np.ndarray:
-    """The `inverse` of a lower degree at the same nodes, made most exact near the centre."""
-    powers, nodes, values, _ = basis(size, degree)
-    weight = np.exp(-3 * (nodes * nodes).sum(1))
-    return np.linalg.pinv(weight[:, None] * values[:, powers.sum(1) <= lower]) * weight
+def central(size: int, degree: int, spread: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes that crowd the centre, as resamples do, and the least-squares inverse of the monomials there."""
+    powers = monomials(size, degree)
+    if size == 1:
+        nodes = _ALONE * spread * basis(size, degree).nodes
+    else:
+        nodes = spread * np.random.default_rng(0).standard_normal((_OVERDETERMINED * len(powers), size))
+    orthogonal, triangle = np.linalg.qr(np.prod(nodes[:, None] ** powers, axis=-1))
+    return nodes, np.linalg.solve(triangle, orthogonal.T)
+
+
+@cache
+def coarser(size: int, degree: int, lower: int, spread: float) -> np.ndarray:
+    """Takes coefficients to those of a lower degree that agree best near the centre."""
+    nodes, inverse = central(size, lower, spread)
+    return inverse @ np.prod(nodes[:, None] ** monomials(size, degree), axis=-1)
+
+
+def hessian_at_centre(coefficients: np.ndarray, size: int) -> np.ndarray:
+    """On the host, [dimension, dimension, lane] for coefficients [monomial, lane]."""
+    upper, pairs = np.zeros((size, size, coefficients.shape[1])), np.triu_indices(size)
+    upper[pairs] = coefficients[size + 1 :][: len(pairs[0])]
+    return upper + upper.swapaxes(0, 1)
+
+
+def first_step(coefficients: Array, inverse_hessian: Array) -> Array:
+    """From the centre, with a Hessian that all lanes share."""
+    return -sum(column[:, None] * coefficients[1 + i] for i, column in enumerate(inverse_hessian.T))
 
 
 def minimum(coefficients: Array, powers: np.ndarray, start: Array, last_step: float) -> tuple[Array, ...]:

@@ -40,7 +40,8 @@ def excess(z: Array) -> Array:
 def tail(z: Array) -> tuple[Array, Array, Array]:
     """log Q(z), the hazard h(z) and its excess g(z), for one exponential and one logarithm."""
     upper, far = z > 0, jnp.abs(z)
-    far_excess = excess(far)
+    # Left to itself, XLA repeats the polynomial for each derivative.
+    far_excess = jax.lax.optimization_barrier(excess(far))
     far_hazard = far + far_excess
     density = jnp.exp(log_pdf(z))
     beyond = density / far_hazard

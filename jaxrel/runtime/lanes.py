@@ -105,7 +105,7 @@ def each(
     group, chunked = jax.tree.map(
         lambda x: _padded(x, chunks * chunk, 0).reshape(chunks, chunk, *x.shape[1:]), (groups, lanes)
     )
-    results = _run(job, group[:, 0] if _groups(job) == 1 else group, chunked, solver, layout, effort)
+    results = _run(job, group[:, 0] if 1 in (_groups(job), chunk) else group, chunked, solver, layout, effort)
     return jax.tree.map(lambda x: x.reshape(chunks * chunk, *x.shape[2:])[: len(groups)], results)
 
 

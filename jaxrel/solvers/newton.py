@@ -40,39 +40,49 @@ def length_of(vector: Array) -> Array:
     return abs(vector).max(0, initial=0.0)
 
 
-def _unfinished(done: Array, steps: Array) -> Array:
+def unfinished(done: Array, steps: Array) -> Array:
     return ~done & (steps < QUICK_STEPS)
+
+
+class Guide(NamedTuple):
+    """What the original sample tells of a resample's objective."""
+
+    # Its Hessian at the start, or NaN.
+    hessian: Array
+    # The factor that turns a gain into squared standard errors: 1 for a likelihood.
+    weight: Array = 1.0
 
 
 def quick(
     evaluate: Callable[[Array], Local],
     start: Array,
     last_step: float = QUICK_STEP,
-    usual: Array | None = None,
-    going: Callable[[Array, Array], Array] = _unfinished,
+    guide: Guide | None = None,
+    going: Callable[[Array, Array], Array] = unfinished,
 ) -> Solution:
     """A few bounded steps with no line search.
 
     A resample's own Hessian can be nearly singular at the start, and throw it far off. So the first step
-    takes the `usual` Hessian, unless that is NaN: it goes where the influence function predicts. That
-    is near the optimum, so the next steps are held to about a standard error.
+    takes the guide's, and goes where the influence function predicts. That is near the optimum, so the
+    next steps are held to about a standard error.
     """
     xp = module_of(start)
 
     def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        here = evaluate(state[0])
-        hessian, own = here.hessian, True
-        if usual is not None:
-            own = (state[4] > 0) | xp.isnan(usual[0, 0])
-            hessian = xp.where(own, hessian, for_lanes(usual, own))
+        here, steps = evaluate(state[0]), state[4]
+        hessian, own, weight = here.hessian, True, 1.0
+        if guide is not None:
+            guided, weight = ~xp.isnan(guide.hessian[0, 0]), guide.weight
+            own = (steps > 0) | ~guided
+            hessian = xp.where(own, hessian, for_lanes(guide.hessian, own))
         move = descent(here.gradient, hessian, 1.0)
-        done = own & move.newton & (length_of(move.step) < last_step) & (move.gain < QUICK_GAIN)
+        done = own & move.newton & (length_of(move.step) < last_step) & (move.gain < QUICK_GAIN / weight)
         # Where the Hessian is indefinite, whole steps swing a location to and fro while its spread shrinks.
         step = xp.where(move.newton, move.step, move.step / 2)
-        if usual is not None:
-            room = xp.where(own & ~xp.isnan(usual[0, 0]), len(start) / 2 * state[4], np.inf)
-            step = step / xp.sqrt(xp.maximum(move.gain / room, 1.0))
-        return here.theta + step, here.value - move.gain / 2, here.hessian, done, state[4] + 1
+        if guide is not None:
+            most_gain = xp.where(own & guided, len(start) / 2 * steps / weight, np.inf)
+            step = step / xp.sqrt(xp.maximum(move.gain / most_gain, 1.0))
+        return here.theta + step, here.value - move.gain / 2, here.hessian, done, steps + 1
 
     zero = xp.zeros(start.shape[1:])
     theta, value, hessian, done, _ = while_loop(

@@ -224,3 +224,12 @@ def test_the_host_draws_the_resamples_that_a_kernel_does(data, resampling):
         in_kernel = across(parts.Draw(criterion, source), index[None], effort=Effort.LEAST).count[0]
         on_host = parts.drawn(*take((source, criterion), 0), index).rows.count
     assert on_host == approx(in_kernel, rel=1e-13) and (on_host[0] != on_host[1]).any()
+
+
+def test_the_narrow_table_of_many_resamples_keeps_the_promise(tables, monkeypatch):
+    fit = jr.fit(censored(50), "weibull")
+    monkeypatch.setattr(tabulated, "_MANY", 2000)
+    fast = fit.bootstrap(2000, "cases").params
+    monkeypatch.setattr(refit, "can_tabulate", lambda *_: False)
+    errors = (fast - fit.bootstrap(2000, "cases").params).abs().max() / pd.Series(fit.se)
+    assert 0.98 < tables[0] < 1 and errors.max() < tabulated.VOUCHED
