@@ -8,11 +8,15 @@ import jax
 import jax.numpy as jnp
 
 from jaxrel.estimators.criterion import Criterion, Terms
-from jaxrel.estimators.likelihood import log_likelihood
 from jaxrel.estimators.ranks import failure_times, failures_in
 from jaxrel.families.family import Params
 from jaxrel.model.rows import Rows
+from jaxrel.numerics.logspace import log1mexp
 from jaxrel.numerics.pytree import Array
+
+# A spacing that holds less than this share of its tail is its width times the density, because the difference
+# of its two ends has lost its digits. Either way it is right to about 1e-10.
+_NARROW = 1e-5
 
 
 def spacings(criterion: Criterion, rows: Rows) -> Terms:
@@ -21,21 +25,22 @@ def spacings(criterion: Criterion, rows: Rows) -> Terms:
     latest = jax.lax.cummax(jnp.where(failed, place, -1))
     earlier = jnp.append(-1, latest[:-1])
     follows = failed & (earlier >= 0)
-    # A spacing is the likelihood of an interval, and the first that of a left-censored row.
-    stretches = Rows(
-        jnp.where(follows, time[earlier], time),
-        rows.count,
-        left=1.0 * ~follows,
-        between=1.0 * follows,
-        upper=jnp.where(follows, time, time + jnp.where(time == 0, 1.0, jnp.abs(time))),
-    )
+    log_width = jnp.log(jnp.where(follows, time - time[earlier], 1.0))
     repeated = failures * with_repeats(rows).repeats
     running = rows.count - failures + (place == latest[-1])
 
     def terms(p: Params) -> Array:
-        spacing = log_likelihood(family, p, stretches)
-        outlived = family.log_sf(jnp.where(running > 0, rows.time, time), p)
-        return -((failures - repeated) * spacing + repeated * family.log_pdf(time, p) + running * outlived)
+        below, above = family.log_tails(jnp.where(running > 0, rows.time, time), p)
+        density = family.log_pdf(time, p)
+        # From whichever tail is the smaller.
+        early = below < above[earlier]
+        tail = jnp.where(early, below, above[earlier])
+        gap = tail - jnp.where(early, below[earlier], above)
+        wide = follows & (gap > _NARROW)
+        narrow = log_width + (density + density[earlier]) / 2
+        spacing = jnp.where(wide, tail + log1mexp(jnp.where(wide, gap, 1.0)), narrow)
+        spacing = jnp.where(follows, spacing, jnp.where(failed, below, 0.0))
+        return -((failures - repeated) * spacing + repeated * density + running * above)
 
     return terms
 

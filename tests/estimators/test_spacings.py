@@ -33,6 +33,12 @@ def test_weights_keep_the_ties_of_the_sample():
     assert rates.mean() == approx(fit.params["rate"], abs=4 * rates.std() / np.sqrt(400))
 
 
+def test_values_a_rounding_apart_fit_as_a_tie_does():
+    tied = jr.fit([2.0, 3.0, 3.0, 7.0, 11.0], "weibull", "mps")
+    apart = jr.fit([2.0, 3.0, np.nextafter(3, 4), 7.0, 11.0], "weibull", "mps")
+    assert (apart.params, apart.se) == (approx(tied.params, rel=1e-9), approx(tied.se, rel=1e-9))
+
+
 def test_counts_are_sent_to_ml():
     with pytest.raises(jr.DataError, match='continuous.*"ml"'):
         jr.fit([1, 2, 5], "poisson", "mps")
