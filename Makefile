@@ -2,7 +2,7 @@
 PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-all check benchmark clean
+.PHONY: demo test test-all check site benchmark clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/python examples/demo.py
@@ -11,11 +11,15 @@ test: ONLY = -m "not slow"
 test test-all: check
 	.venv/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ONLY)
 
-check: .venv/installed
+check: .venv/installed site
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+
+# The manual, as build/site/index.html. A broken link, an unlisted page or a missing docstring is an error.
+site: .venv/installed
+	NO_MKDOCS_2_WARNING=1 PATH="$(CURDIR)/.venv/bin:$$PATH" .venv/bin/mkdocs build --strict
 
 benchmark: .venv-benchmark/installed
 	.venv-benchmark/bin/python -m experiments.benchmarks

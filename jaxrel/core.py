@@ -87,7 +87,7 @@ def log_likelihood(
     history: Any = None,
     history_by: str | None = None,
 ) -> Array:
-    """With density constants, and without those of the censoring scheme."""
+    """The log-likelihood, with density constants and without those of the censoring scheme."""
     family, bound, rows, largest = _prepared(family, sample, formula, history, history_by)
     return _log_likelihood(_Layout.of(family, bound), largest, _flat(family, params, bound), rows)
 
@@ -138,7 +138,7 @@ def fit(
     history: Any = None,
     history_by: str | None = None,
 ) -> Result:
-    """Derivatives of the estimate come from the implicit function theorem.
+    """The estimate as a `Result`. Its derivatives come from the implicit function theorem.
 
     `estimator` is ml, rrx, rry, mps, ad, ls, wls or cvm. `loglik` is the log-likelihood at the estimate.
     """
@@ -164,6 +164,7 @@ def fit(
 
 @partial(jax.jit, static_argnums=2)
 def _fit_in_order(criterion: Criterion, rows: Rows, largest_set: int) -> Result:
+    rows = rows if rows.failed is not None else rows._replace(failed=jnp.zeros(rows.count.shape))
     found, family = _fit(criterion, pooled(rows).rows), criterion.theta_map.family
     return found._replace(
         loglik=_log_likelihood(_Layout.of(family, None), largest_set, _flat(family, found.params, None), rows)

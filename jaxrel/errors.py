@@ -12,7 +12,7 @@ class JaxrelError(Exception):
 
 
 class DataError(JaxrelError, ValueError):
-    """The data or the request cannot be used. The message names the cause."""
+    """The data or the request cannot be used. The message names the cause. It is a `ValueError`."""
 
 
 class NoMaximumError(JaxrelError):

@@ -6,13 +6,12 @@ after the code, in comments right under a `print`, as a number in an expression'
 """
 
 import ast
-import dataclasses
 import doctest
 import importlib
-import inspect
 import io
 import itertools
 import re
+import runpy
 from contextlib import redirect_stdout
 from decimal import Decimal
 from pathlib import Path
@@ -150,7 +149,7 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page_and_notebook():
     readme = PAGES[0].read_text(encoding="utf-8")
     paths = [path.relative_to(ROOT).as_posix() for path in [*PAGES[1:], *ROOT.glob("notebooks/*.ipynb")]]
-    assert [path for path in paths if f"({path})" not in readme] == []
+    assert [path for path in paths if f"({path})" not in readme and path != "docs/index.md"] == []
 
 
 def in_code(page):
@@ -159,25 +158,9 @@ def in_code(page):
     return set(re.findall(r"[\w-]+", " ".join(spans)))
 
 
-def test_the_api_page_has_every_public_name():
-    names = {name for module in (jr, jr.core, jr.datasets, jr.plans, jr.plots) for name in module.__all__}
-    for result in (jr.Fit, jr.StressStrength, jr.Model, jr.Interval, jr.Bootstrap, jr.Study):
-        members = [*vars(result), *(field.name for field in dataclasses.fields(result))]
-        names |= {name for name in members if not name.startswith("_")}
-    assert names - in_code("api.md") == set()
-
-
-def test_the_api_page_has_every_keyword():
-    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    text = re.sub(r"^\| Member of .*?\n\n", "", text, flags=re.MULTILINE | re.DOTALL)
-    calls = re.findall(r"^\| `((?:core\.|plots\.)?\w+)\((.*?)\)` \|", text, re.MULTILINE)
-    assert len(calls) > 20
-    for path, arguments in calls:
-        module, _, name = path.rpartition(".")
-        function = getattr(getattr(jr, module) if module else jr, name)
-        assert re.findall(r"(?:^|, )\**(\w+)", arguments) == list(inspect.signature(function).parameters), (
-            path
-        )
+def test_the_api_page_gains_any_public_name_that_it_lacks():
+    unplaced = runpy.run_path(str(ROOT / "docs/hooks/api.py"))["unplaced"]
+    assert set(unplaced("::: jaxrel.fit\n")) == set(jr.__all__) - {"fit"}
 
 
 def test_the_intervals_page_has_every_method():

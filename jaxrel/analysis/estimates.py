@@ -107,7 +107,7 @@ class Estimates:
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The covariance of the free parameters."""
+        """The covariance of the free parameters, as a DataFrame."""
         names = self._theta_map.estimated
         return pd.DataFrame(self._slopes @ self._theta_cov @ self._slopes.T, names, names)
 
@@ -151,6 +151,7 @@ class Estimates:
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion, from `loglik` and the number of free parameters."""
         return 2 * self._theta_map.size - 2 * self.loglik
 
     @property
@@ -161,6 +162,7 @@ class Estimates:
 
     @property
     def bic(self) -> float:
+        """Schwarz's criterion, with the number of units as the sample's size."""
         return self._theta_map.size * float(np.log(self.sample.units)) - 2 * self.loglik
 
     @property

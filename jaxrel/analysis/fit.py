@@ -164,7 +164,10 @@ class Fit(Estimates):
     def intervals(
         self, quantities: Any = None, methods: Any = ("auto",), *, at: Condition | None = None, **options: Any
     ) -> pd.DataFrame:
-        """A row for each quantity and method, with `interval`'s options. All share one set of resamples."""
+        """A row for each quantity and method, with `interval`'s options. All share one set of resamples.
+
+        By default the quantities are the free parameters, and with `at` also the B10 and B50 lives.
+        """
         _check_is_no_condition(methods)
         found = results.intervals(
             [self._fitted], self._targets(quantities, at), methods, Request(**options), self.doubt

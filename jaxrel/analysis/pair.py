@@ -51,6 +51,8 @@ def stress_strength(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StressStrength(Pair):
+    """What `stress_strength` gives. `at` holds the condition of each side, and `out_of` is (s, k)."""
+
     stress: Fit | Model
     strength: Fit | Model
 
@@ -65,6 +67,7 @@ class StressStrength(Pair):
 
     @property
     def doubt(self) -> str:
+        """The `doubt` of the side with the fewest failures that has one, or an empty string."""
         fits = sorted(
             (side for side in self.sides if isinstance(side, Fit)), key=lambda fit: fit.sample.failures
         )
@@ -113,6 +116,7 @@ class StressStrength(Pair):
 
     @passes_options_to(Request)
     def summary(self, methods: Any = ("auto",), **options: Any) -> Any:
+        """The report: how the data were read, R with its intervals, and the two models."""
         return pair_report(
             self, self.doubt, lambda: self.se, self.intervals(methods, **options) if self._fits else None
         )

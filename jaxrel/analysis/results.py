@@ -22,7 +22,7 @@ _TRY_WEIGHTS = ' With resampling="weights" no resample lacks failures.'
 
 @dataclass(frozen=True)
 class Interval:
-    """`method` is the one that ran, and `failed` counts the refits that had no value."""
+    """An estimate with its limits. `method` is the one that ran, and `failed` counts the refits that had no value."""
 
     quantity: str
     method: str
@@ -36,6 +36,7 @@ class Interval:
 
     @property
     def note(self) -> str:
+        """The `notes` as one text."""
         return " ".join(self.notes)
 
     def __str__(self) -> str:
@@ -120,18 +121,22 @@ def warn_of_failed(failed: int, of: int, advice: str = _TRY_WEIGHTS) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """`params` has a row for each resample: NaN where it has no value, and its limit on the boundary."""
+    """`params` has a row for each resample: NaN where it has no value, and its limit on the boundary.
+
+    `status` holds a `core.Status` for each, and `resampling` names the kind that was used.
+    """
 
     params: pd.DataFrame
-    # For each resample, a member of `jaxrel.core.Status`.
     status: np.ndarray
     resampling: str
 
     @property
     def failed(self) -> int:
+        """How many resamples have no value."""
         return int(self.params.isna().any(axis=1).sum())
 
     def plot(self, **options: Any) -> Any:
+        """A histogram of one parameter. See `jaxrel.plots.bootstrap`."""
         from jaxrel.figures.uncertainty import bootstrap
 
         return bootstrap(self, **options)

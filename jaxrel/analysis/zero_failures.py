@@ -51,7 +51,7 @@ def zero_failure_bound(
     """The quantity at the shortest life under which no failure had a chance of 1 - level.
 
     All parameters but the scale must be fixed. The bound is a lower one for a life or a reliability, and
-    an upper one for a rate or a hazard.
+    an upper one for a rate or a hazard. It is a float that also has the fields of an `Interval`.
 
     >>> from jaxrel import Sample
     >>> round(zero_failure_bound(Sample([1000], [0], count=[30]), "exponential", "mean"))

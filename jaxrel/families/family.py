@@ -156,10 +156,12 @@ class Family:
 
     @property
     def discrete(self) -> bool:
+        """Whether the family is for counts."""
         return self.support == "counts"
 
     @property
     def all_fail(self) -> bool:
+        """Whether every unit fails in the end."""
         return self.compound is None or self.compound.all_fail
 
     @property

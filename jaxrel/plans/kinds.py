@@ -137,6 +137,7 @@ class Progressive(Plan):
 
     @property
     def failures(self) -> int:
+        """The failures of a test that runs to its end."""
         return len(self.removed)
 
 

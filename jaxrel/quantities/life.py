@@ -306,7 +306,10 @@ def acceleration_factor(use: Condition, test: Condition) -> Quantity:
 def quantity(
     function: Callable[[Mapping[str, Any]], Any], name: str | None = None, range: str = "real"
 ) -> Quantity:
-    """Any function of the parameters by name, written with `jax.numpy`. Its `range` sets its link scale."""
+    """Any function of the parameters by name, written with `jax.numpy`. Its `range` sets its link scale.
+
+    `range` is "real", "positive" or "probability".
+    """
     if not callable(function):
         raise DataError(f"A quantity is made from a function of the parameters, not from {function!r}.")
     if range not in RANGES:

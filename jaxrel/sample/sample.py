@@ -166,6 +166,7 @@ class Sample(Columns):
         return tally(self)["survived"]
 
     def with_plan(self, plan: Any) -> Sample:
+        """The same rows, remembered as gathered under `plan`."""
         return self._assemble(**(vars(self) | {"plan": plan}))
 
     def take(self, indices: Any) -> Sample:

@@ -9,6 +9,8 @@ from jaxrel.numerics.pytree import Array
 
 
 class Status(IntEnum):
+    """How a search ended, from 0 to 3. `core.fit` reports NOT_UNIQUE as NO_OPTIMUM."""
+
     CONVERGED = 0
     # The objective keeps falling as `theta` runs off. Quantities have limits along the way it goes.
     NO_OPTIMUM = 1

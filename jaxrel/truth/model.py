@@ -202,6 +202,7 @@ class Model:
 
     @checks_options
     def to_scipy(self, at: Condition | None = None) -> Any:
+        """The frozen `scipy.stats` distribution, at a condition if there is a formula."""
         return self.family.to_scipy(self.at(at).params)
 
     def __repr__(self) -> str:

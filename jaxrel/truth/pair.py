@@ -35,6 +35,7 @@ class Pair:
 
     @property
     def sides(self) -> tuple[Any, Any]:
+        """The stress and the strength."""
         return self.stress, self.strength
 
     @property
