@@ -63,6 +63,7 @@ nav:
       - data.md
       - model-choice.md
       - which-interval.md
+      - truncation.md
       - estimators.md
       - stress-strength.md
       - plots.md

@@ -22,7 +22,10 @@ _TRY_WEIGHTS = ' With resampling="weights" no resample lacks failures.'
 
 @dataclass(frozen=True)
 class Interval:
-    """An estimate with its limits. `method` is the one that ran, and `failed` counts the refits that had no value."""
+    """An estimate with its limits.
+
+    `method` is the one that ran, and `failed` counts the refits that had no value.
+    """
 
     quantity: str
     method: str
