@@ -13,7 +13,7 @@ from jaxrel.estimators.likelihood import ml, reml
 from jaxrel.estimators.rank_regression import rank_regression
 from jaxrel.estimators.spacings import spacings
 from jaxrel.model.rows import Rows
-from jaxrel.numerics.calculus import Local, second_order
+from jaxrel.numerics.calculus import Local, second_order, second_order_at_once
 from jaxrel.numerics.linalg import total
 from jaxrel.numerics.pytree import Array
 from jaxrel.numerics.streamline import streamlined
@@ -24,6 +24,9 @@ TERMS = {
     "ml": ml, "reml": reml, "chen-mi": chen_mi, "distance": distance, "rrx": rank_regression,
     "rry": rank_regression, "mps": spacings, "ad": anderson_darling,
 }  # fmt: skip
+
+# With more parameters than this, tracing each second derivative on its own takes too long.
+_MOST_ONE_BY_ONE = 6
 
 
 def centred(criterion: Criterion, rows: Rows) -> Rows:
@@ -47,11 +50,15 @@ def objective(criterion: Criterion, rows: Rows) -> Objective:
         theta_map.coordinates(jnp.zeros(theta_map.size), whitened),
     )
 
+    integrated = rows.mode is not None and (rows.left is not None or rows.between is not None)
+    long = integrated or len(blocks) + len(theta_map.free) > _MOST_ONE_BY_ONE
+    differentiate = second_order_at_once if long else second_order
+
     def counted(values: Array) -> Array:
         return values if criterion.ordered else jnp.where(rows.count > 0, rows.count * values, 0.0)
 
     def evaluate(theta: Array) -> Local:
-        value, first, second = second_order(by_row, theta_map.coordinates(theta, whitened))
+        value, first, second = differentiate(by_row, theta_map.coordinates(theta, whitened))
         own = range(len(blocks), len(first))
         gradient = jnp.array([total(counted(first[i])) for i in own], float)
         sums = {(i, j): total(counted(second[i][j])) for i in own for j in own if i <= j}

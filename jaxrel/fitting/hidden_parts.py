@@ -28,6 +28,8 @@ _STEPS = 70
 COLLAPSED = ((2.5, 10.0), (10.0, 30.0))
 # A search that ends at no peak, with a part this many times narrower than another, has met the pole.
 POLE = 300.0
+# With less curvature than this in some direction, the end of a search is a ridge: the parts trade off freely.
+_RIDGE = 1e-6
 _QUARTILES = -np.log([0.75, 0.5, 0.25])
 
 
@@ -44,7 +46,8 @@ def best_peak(theta_map: ThetaMap, rows: Rows, evaluate: Objective, guesses: Arr
     else:
         found = jax.lax.map(search, guesses)
         failures, width = jax.lax.map(_shares(theta_map, rows), found.theta)
-    sound = ~collapsed(failures, width).any(axis=1)
+    curved = xp.linalg.eigvalsh(xp.nan_to_num(found.hessian))[:, 0] > _RIDGE
+    sound = curved & ~collapsed(failures, width).any(axis=1)
     peak = sound & (found.status == Status.CONVERGED)
     value = xp.where(xp.isfinite(found.value), found.value, xp.inf)
     # Without a peak, a collapse that fits best is the reason.

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.objective import Objective
+from jaxrel.fitting.hidden_parts import are_hidden, in_order
 from jaxrel.fitting.parts import drawn, few_resamples, objective_of, quantity_of
 from jaxrel.fitting.sources import Parametric
 from jaxrel.model.parameters import ThetaMap
@@ -109,11 +110,15 @@ class SignedRoot:
         else:
             free = solver(evaluate, start)
             held = solver(constrained(evaluate, quantity, self.level, self.metric), start)
+        at_pole, theta_map = False, self.criteria[0].theta_map
+        if len(self.criteria) == 1 and are_hidden(theta_map.family):
+            ordered = in_order(theta_map, free)
+            free, at_pole = ordered, ordered.status != free.status
         side = xp.sign(quantity(free.theta, hessian=False).value - self.level)
         root = side * xp.sqrt(2 * xp.maximum(held.value - free.value, 0))
         failed = (free.status == Status.NOT_CONVERGED) | (held.status == Status.NOT_CONVERGED)
         status = xp.where(failed, Status.NOT_CONVERGED, Status.CONVERGED).astype(np.int8)
-        return Found(xp.where(failed, np.nan, root), status)
+        return Found(xp.where(failed | at_pole, np.nan, root), status)
 
 
 def _begun(evaluate: Objective, start: Array) -> tuple[Objective, Guide | None]:

@@ -20,6 +20,8 @@ from jaxrel.solvers.solution import Status
 
 # A quantity can move between corners at which it has not. It then moves at those of a region this much wider.
 WIDER = 2.0
+# The probit of 1 - 1e-9.
+_WHOLE = 6.0
 
 _NOTES = {
     End.OPEN: "The likelihood never falls far enough on one side, so that limit is the edge of the range.",
@@ -90,6 +92,10 @@ class Profile:
         unbounded = parameter and self.reach is not None
         at_pole = lost & self.has_pole & ((roots.end == End.FAILED) | ((roots.end == End.STUCK) & unbounded))
         roots.limit[at_pole], roots.end[at_pole] = np.copysign(np.inf, -goal[at_pole]), End.POLE
+        if parameter and self.inference.target.range.name == "probability":
+            # A parameter that is held this near to 1 has no digits left, and has reached its edge.
+            whole = (roots.end == End.STUCK) & (roots.limit > _WHOLE)
+            roots.limit[whole], roots.end[whole] = np.inf, End.OPEN
         return roots
 
     def pinned(self, groups: np.ndarray, goal: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxrel.numerics.pytree import Array
 
@@ -39,6 +40,24 @@ def second_order(f: Elementwise, u: Sequence[Array]) -> tuple[Array, list[Array]
             (value, first[i]), (_, second[i][j]) = along(along(f, i), j)(u)
             second[j][i] = second[i][j]
     return (f(u) if value is None else value), first, second
+
+
+def second_order_at_once(f: Elementwise, u: Sequence[Array]) -> tuple[Array, list[Array], list[list[Array]]]:
+    """`second_order` with `f` traced once. It is slower to run, and far quicker to compile if `f` is long."""
+    rows, columns = np.triu_indices(len(u))
+
+    def both(first: Array, second: Array) -> tuple[Array, Array, Array]:
+        one, other = (
+            [jnp.full_like(x, size) for x, size in zip(u, way, strict=True)] for way in (first, second)
+        )
+        (value, slope), (_, bend) = jax.jvp(lambda u: jax.jvp(f, (u,), (one,)), (list(u),), (other,))
+        return value, slope, bend
+
+    axes = np.eye(len(u))
+    value, slopes, bends = jax.vmap(both)(axes[rows], axes[columns])
+    place = np.zeros(axes.shape, int)
+    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+    return value[0], [slopes[k] for k in np.diag(place)], [[bends[k] for k in row] for row in place]
 
 
 def value_and_gradient(f: Callable[[Array], Array], theta: Array) -> tuple[Array, Array]:

@@ -39,6 +39,9 @@ _RUN_TO_FAILURE = (
     "Running to failure costs least: the fitted model has too little wear-out for replacement to pay at "
     "these costs."
 )
+_SOME_NEVER_FAIL = (
+    "Only a fraction of the units can ever fail. Ask for that fraction, for a quantile below it, or for R(t)."
+)
 ONE_AT_A_TIME = (
     "This takes one quantity, not a list. `intervals` gives a row for each, and `estimate` an array."
 )
@@ -137,7 +140,12 @@ class _Feature(Quantity):
             if self.kind == "cause":
                 return Target(name, PROBABILITY, Cause(places[0] + 1, self.argument, design))
             function = WithModes(places, function)
-        return Target(name, range, function, _RUN_TO_FAILURE * (self.kind == "replacement"))
+        return Target(name, range, function, self._if_infinite(family))
+
+    def _if_infinite(self, family: Family) -> str:
+        if self.kind == "replacement":
+            return _RUN_TO_FAILURE
+        return _SOME_NEVER_FAIL * (self.kind in ("quantile", "mean") and not family.all_fail)
 
     def _check_age(self, family: Family) -> None:
         assert self.given is not None

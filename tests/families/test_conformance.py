@@ -162,6 +162,8 @@ def test_scipy_and_the_mean_agree(name):
 
 
 def test_a_start_is_near_the_truth(name):
+    if build(name).compound:
+        pytest.skip("a compound starts from the rows, not from one summary")
     f, p = build(name), named(name, case(name)[1][0])
     curves, time_at_hazard = compiled(name)
     t = np.asarray(time_at_hazard(-np.log((np.arange(TOTALS.size) + 0.5) / TOTALS.size), p))
