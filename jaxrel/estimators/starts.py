@@ -6,6 +6,7 @@ from dataclasses import replace
 import jax.numpy as jnp
 
 from jaxrel.estimators.part_starts import part_guesses
+from jaxrel.estimators.ranks import failure_times, ranks
 from jaxrel.estimators.summary import summarise
 from jaxrel.families.family import Family, Params, Summary
 from jaxrel.model.parameters import ThetaMap
@@ -15,10 +16,15 @@ from jaxrel.numerics.pytree import Array
 from jaxrel.runtime.stepwise import once
 
 
-def starts(theta_map: ThetaMap, rows: Rows) -> tuple[ThetaMap, Array]:
-    """The map centred and scaled for these rows, and several starts in it."""
+def starts(theta_map: ThetaMap, rows: Rows, bounded: bool = False) -> tuple[ThetaMap, Array]:
+    """The map centred and scaled for these rows, and several starts in it.
+
+    A `bounded` objective, as a distance is, levels off far from the data, so its start must heed censoring.
+    """
     family = theta_map.family
     summary = summarise(family, rows)
+    if bounded and rows.survived is not None and not family.compound:
+        summary = _lengthened(family, summary, rows)
     held = bool(theta_map.fixed) and family.scale in (*theta_map.free, *theta_map.moved)
     if family.compound:
         guesses = part_guesses(family, rows, summary, theta_map.fixed)
@@ -36,6 +42,20 @@ def starts(theta_map: ThetaMap, rows: Rows) -> tuple[ThetaMap, Array]:
         )
     return theta_map, module_of(rows.count).stack(
         [theta_map.theta_near(guess, rows.design, rows.count) for guess in guesses]
+    )
+
+
+def _lengthened(family: Family, summary: Summary, rows: Rows) -> Summary:
+    """The summary moved up until a smallest extreme value law with its spread meets the last failure's rank."""
+    ranked, last = ranks(rows), jnp.max(failure_times(rows))
+    share = jnp.max(jnp.where(ranked.failures > 0, ranked.middle, 0.5)) / (ranked.n + 1)
+    score = (jnp.log(-jnp.log1p(-share)) + jnp.euler_gamma) * math.sqrt(6) / math.pi
+    if family.support == "real":
+        return summary._replace(mean=jnp.maximum(summary.mean, last - score * summary.sd))
+    move = jnp.maximum(jnp.log(last + family.discrete / 2) - score * summary.log_sd - summary.log_mean, 0.0)
+    factor = jnp.exp(move)
+    return summary._replace(
+        mean=factor * summary.mean, sd=factor * summary.sd, log_mean=summary.log_mean + move
     )
 
 

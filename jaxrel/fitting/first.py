@@ -41,7 +41,7 @@ class FirstEstimate(NamedTuple):
 
 def minimise(criterion: Criterion, rows: Rows, solver: Solver) -> tuple[ThetaMap, Array, Solution]:
     """The best solution from all starts, with the map that it is in and the first start."""
-    theta_map, guesses = starts(criterion.theta_map, rows)
+    theta_map, guesses = starts(criterion.theta_map, rows, bounded=criterion.estimator == "distance")
     xp, evaluate = module_of(guesses), objective_of(replace(criterion, theta_map=theta_map), rows)
     if are_hidden(theta_map.family):
         best = in_order(theta_map, best_peak(theta_map, rows, evaluate, guesses))

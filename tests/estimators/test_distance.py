@@ -6,6 +6,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 import jaxrel as jr
+from tests.estimators.definitions import johnson
 
 TIME = np.array([4.0, 7.0, 9.0, 12.0, 15.0, 21.0, 22.0, 30.0, 41.0, 55.0])
 EVENT = np.array([1, 1, 0, 1, 1, 0, 1, 1, 0, 1], bool)
@@ -47,6 +48,16 @@ def test_the_standard_error_is_the_infinitesimal_jackknife(estimator):
     fit = jr.fit(jr.Sample(TIME, count=count), "weibull", estimator)
     assert list(fit.params.values()) == approx(estimate(count), rel=1e-6)
     assert list(fit.se.values()) == approx(expected, rel=step**2)  # the error of a central difference
+
+
+def test_heavy_censoring_does_not_strand_the_search():
+    """A start that ignores censoring can step to where the cdf is 0 at every failure, and the distance flat."""
+    rng = np.random.default_rng(1)
+    for _ in range(200):
+        life, stop = rng.weibull(1.5, 60), rng.uniform(0, 1.2, 60)
+        fit = jr.fit(jr.Sample(np.minimum(life, stop), life <= stop), "weibull", "ls")
+    time, rank = johnson(np.minimum(life, stop), life <= stop)
+    assert [fit.params["shape"], 20 * fit.params["scale"]] == approx(nearest("ls", 20 * time, rank, 60), 1e-6)
 
 
 def test_ordinal_ties_keep_their_own_ranks():
