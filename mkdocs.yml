@@ -66,6 +66,7 @@ nav:
       - truncation.md
       - estimators.md
       - stress-strength.md
+      - planning.md
       - plots.md
       - studies.md
       - saved-fits.md

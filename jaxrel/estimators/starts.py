@@ -46,7 +46,7 @@ def starts(theta_map: ThetaMap, rows: Rows, bounded: bool = False) -> tuple[Thet
 
 
 def _lengthened(family: Family, summary: Summary, rows: Rows) -> Summary:
-    """The summary moved up until a smallest extreme value law with its spread meets the last failure's rank."""
+    """The summary moved up, until a Gumbel law with its spread meets the last failure at its rank."""
     ranked, last = ranks(rows), jnp.max(failure_times(rows))
     share = jnp.max(jnp.where(ranked.failures > 0, ranked.middle, 0.5)) / (ranked.n + 1)
     score = (jnp.log(-jnp.log1p(-share)) + jnp.euler_gamma) * math.sqrt(6) / math.pi

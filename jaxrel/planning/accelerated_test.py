@@ -31,14 +31,14 @@ class AcceleratedTest:
     """Each list has an entry for each of `levels`, which rise.
 
     `shares` and `variance` belong to the optimum: the variance is for one unit, on the quantity's link scale.
-    `units` are the shares in whole units, and `failures` and `chance_of_none` are for those.
+    `units` are the shares in whole units, and `failures` and `chance_of_none` are for those, as is
+    `plan`. `failing` is the share of a level's units that is expected to fail by the stop.
     """
 
     levels: list[float]
     shares: list[float]
     variance: float
     units: list[int]
-    # The share of a level's units that is expected to fail by the stop.
     failing: list[float]
     plan: plans.Levels
     _search: Search
@@ -48,6 +48,7 @@ class AcceleratedTest:
 
     @classmethod
     def of(cls, search: Search, best: Design, quantity: Quantity, target: Target, units: int) -> Self:
+        """The plan that a search found. `planning.accelerated` calls it."""
         stresses, stop = search.stresses, search.unit.stop
         levels = np.array([stresses.stress(position) for position in best.positions])
         order = np.argsort(levels)
@@ -123,7 +124,11 @@ class AcceleratedTest:
         seed: int = 0,
         progress: bool = True,
     ) -> "PlanCheck":
-        """Simulates `plan`, under the guess or another `truth`, and scores the fits and their intervals."""
+        """Simulates `plan`, under the guess or another `truth`, and scores the fits and their intervals.
+
+        It gives a `Study` that also has `predicted_variance`, `simulated_variance`, `simulated_variance_se`
+        and `left_out`.
+        """
         from jaxrel.planning.checking import check
 
         model = self._search.stresses.model if truth is None else as_model(truth)._under(self.plan)
@@ -169,6 +174,7 @@ class AcceleratedTest:
         return replace(search, guess=guess, gradient=guess.sensitivity(self._target).gradient)
 
     def summary(self) -> Report:
+        """The report: what to run, and what to expect of it."""
         search, target = self._search, self._target
         reach = NormalDist().inv_cdf((1 + _LEVEL) / 2) * self.se
         linked = search.guess.sensitivity(target).linked + np.array([0, -reach, reach])

@@ -47,6 +47,7 @@ class Demonstration:
 
     @property
     def plan(self) -> TypeI:
+        """The test as a plan, to simulate or to study."""
         return TypeI(self.units, self.time)
 
     @checks_options
@@ -76,6 +77,7 @@ class Demonstration:
         return f"Test {self.units:,} unit{'s' * (self.units > 1)} for {number(self.time)}; pass if {allowed}"
 
     def summary(self) -> Report:
+        """The report: what to run, and what a pass shows."""
         held = ", ".join(f"{name} = {value:g}" for name, value in self.fixed.items())
         assumed = f"This takes lives to be {self.family.name}{held and ', with '}{held}."
         claim = f"R({self.mission:g}) is at least {self.reliability:.10g}"

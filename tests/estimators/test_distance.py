@@ -51,7 +51,7 @@ def test_the_standard_error_is_the_infinitesimal_jackknife(estimator):
 
 
 def test_heavy_censoring_does_not_strand_the_search():
-    """A start that ignores censoring can step to where the cdf is 0 at every failure, and the distance flat."""
+    """A start that ignores censoring can step to where the cdf is 0 at each failure, and all is flat."""
     rng = np.random.default_rng(1)
     for _ in range(200):
         life, stop = rng.weibull(1.5, 60), rng.uniform(0, 1.2, 60)
