@@ -10,6 +10,7 @@ import pytest
 
 from jaxrel.errors import DataError
 from jaxrel.families import resolve
+from jaxrel.model.history import History
 from jaxrel.plans import (
     Complete,
     Field,
@@ -22,6 +23,7 @@ from jaxrel.plans import (
     Truncated,
     TypeI,
     TypeII,
+    Under,
     plan_from_dict,
     schedule,
 )
@@ -45,6 +47,7 @@ UNITS = {
     Field([1, np.inf], [-np.inf, 2]): 2,
     Field([1, np.inf], until=[np.inf, 2]): 2,
     Truncated(5, 3): 5,
+    Under(History.steps([0, 2], volts=[1, 3]), TypeI(6, 4)): 6,
     Truncated(5, [3, np.inf], entry=[-np.inf, 2]): 5,
     Field.estimate([-np.inf, 1, 2, 2], [1, 2, 2, np.inf], count=[1, 2, 0, 4]): 7,
 }
