@@ -63,6 +63,7 @@ nav:
       - data.md
       - model-choice.md
       - which-interval.md
+      - accelerated-tests.md
       - truncation.md
       - estimators.md
       - stress-strength.md

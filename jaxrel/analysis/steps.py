@@ -38,7 +38,7 @@ def uninformative(sample: Sample, formula: Formula | None, theta_map: ThetaMap) 
 
 def _too_few_stresses(failed: Sample, formula: Changing, free: list[str], conditions: int) -> str:
     history, count = formula.histories.each[0], failed.failures
-    where = f"occur at only {conditions} distinct conditions"
+    where = "occur at too few distinct conditions"
     if conditions == 1 and formula.histories.by is None:
         step = max(int(np.searchsorted(history.start, failed.upper.min())) - 1, 0)
         stress = ", ".join(
@@ -50,8 +50,8 @@ def _too_few_stresses(failed: Sample, formula: Changing, free: list[str], condit
         where = f"{'is' if count == 1 else 'are'} in one step only"
     return (
         f"No estimate exists: the {f'{count:,} failures' if count > 1 else 'one failure'} {where}, which "
-        f"cannot show how life depends on stress ({', '.join(free)}). It takes failures at more stresses: "
-        f'hold the lower steps for longer, or give a known value, as in fixed={{"{free[-1]}": ...}}.'
+        f"cannot determine {', '.join(free)}. It takes failures at more stresses, and in every category. "
+        f'Hold the lower steps for longer, or give a known value, as in fixed={{"{free[-1]}": ...}}.'
     )
 
 

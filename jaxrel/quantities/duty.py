@@ -8,6 +8,7 @@ from jaxrel.model.formula.changing import under_condition
 from jaxrel.model.formula.conditions import history_in
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics.pytree import Array, pytree, static
+from jaxrel.quantities.functions import OfLife
 from jaxrel.quantities.life import Condition, Quantity
 from jaxrel.quantities.target import Function, Point, Target
 
@@ -47,5 +48,14 @@ def target_of(quantity: Quantity, theta_map: ThetaMap, formula: Formula | None) 
     target = quantity.bind(theta_map, formula)
     if history is None or not hasattr(target.function, "design"):
         return target
+    if (
+        history.rates
+        and isinstance(life := target.function, OfLife)
+        and life.kind in ("reliability", "hazard")
+    ):
+        # A ramp can leave the range in which the formula has a value.
+        assert formula is not None and life.design is not None
+        age = life.argument + (life.given or 0.0)
+        under_condition(formula, quantity.condition)[0].conditions(life.design[None], upper=age)
     elements = len(history.start) * (16 if history.rates else 1)
     return replace(target, function=UnderDuty(target.function, own.family, elements))

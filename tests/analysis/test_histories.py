@@ -10,6 +10,7 @@ from scipy import integrate, optimize, stats
 
 import jaxrel as jr
 from jaxrel.cli import main
+from jaxrel.intervals.methods import METHODS
 from jaxrel.plans import Inspections, Levels, TypeI, TypeII, Under, plan_from_dict
 
 START, VOLTS = np.array([0, 200, 350.0]), np.array([30, 38, 46.0])
@@ -41,7 +42,7 @@ def loglik(exposure, pace, failed, shape):
 
 
 def area(f, start=0.0, end=2000.0):
-    return integrate.quad_vec(f, start, end, points=START[START > start], epsrel=1e-10)[0]
+    return integrate.quad_vec(f, start, end, points=START[start < START], epsrel=1e-10)[0]
 
 
 def assert_is_the_maximum(fit, reference):
@@ -145,7 +146,9 @@ def test_expected_information(plan, x64):
         expected = 20 * (slope(cells) / cells(TRUTH)) @ slope(cells).T
     else:
         ends = [*START, getattr(plan, "stop", 1000)]
-        expected = sum(integrate.quad_vec(integrand, a, b, epsrel=1e-7)[0] for a, b in zip(ends, ends[1:], strict=False))
+        expected = sum(
+            integrate.quad_vec(integrand, a, b, epsrel=1e-7)[0] for a, b in zip(ends, ends[1:], strict=False)
+        )
     found = jr.core.expected_information("weibull", MODEL.params, Under(STEPS, plan), LAW)
     assert np.asarray(found) == pytest.approx(expected, rel=1e-5)
 
@@ -156,7 +159,10 @@ def test_simulated_lives_follow_each_level_s_history():
     plan = Under(histories, Levels({"test": [*histories]}, TypeI(1000, 1e4)))
     sample = jr.simulate(MODEL, plan)
     stepped = sample.covariates["test"] == "steps"
-    for exposure in (in_steps(sample.time[stepped], TRUTH)[0], on_ramp(sample.time[~stepped], TRUTH, 0.05)[0]):
+    for exposure in (
+        in_steps(sample.time[stepped], TRUTH)[0],
+        on_ramp(sample.time[~stepped], TRUTH, 0.05)[0],
+    ):
         assert stats.kstest(exposure, "weibull_min", (TRUTH[2],)).pvalue > 1e-3
     assert jr.fit(sample, "weibull", formula=LAW).history == histories
     assert plan_from_dict(json.loads(json.dumps(plan.to_dict()))) == plan
@@ -193,15 +199,26 @@ def test_a_study_file(tmp_path):
     (tmp_path / "study.toml").write_text(
         f'replications = 200\nquantity = ["R(300)"]\nat = {{ history = {history} }}\n'
         f'truth = {{ family = "weibull", formula = "{LAW}", coef = [24, -5], shape = 1.5 }}\n'
-        f'plan = {{ kind = "under", history = {history}, plan = {{ kind = "type-i", n = 200, stop = 450 }} }}\n'
+        f'[plan]\nkind = "under"\nhistory = {history}\nplan = {{ kind = "type-i", n = 200, stop = 450 }}\n'
     )
     (row,) = jr.study_file(tmp_path / "study.toml", progress=False).table.itertuples()
     assert row.truth == pytest.approx(survival(300))
     assert abs(row.bias) < 4 * row.rmse / np.sqrt(200)
 
 
+@pytest.mark.slow
+def test_every_kind_of_interval_is_near_the_profile(fit):
+    found = fit.intervals("B50", list(METHODS), at=STEPS, resamples=399).set_index("method")
+    profile = found.loc["profile"]
+    # A 2.5% point of 399 resamples is off by 0.035 of the interval's length, and the kinds differ a little.
+    for end in ("lower", "upper"):
+        assert (found[end] - profile[end]).abs().max() < 0.2 * (profile.upper - profile.lower)
+
+
 def test_failures_in_one_step_only():
-    with pytest.raises(jr.NoMaximumError, match=r"3 failures are in one step only \(voltage = 38, from 200\)"):
+    with pytest.raises(
+        jr.NoMaximumError, match=r"3 failures are in one step only \(voltage = 38, from 200\)"
+    ):
         jr.fit(jr.Sample([210, 300, 350, 500], [1, 1, 1, 0]), "weibull", formula=LAW, history=STEPS)
 
 
@@ -236,6 +253,7 @@ def test_refusals(table, family, formula, history, message):
         (lambda: jr.History.ramp(volts=4), "value at time 0 and its rate"),
         (lambda: Under(RAMPS, TypeI(5, 9), by="rate"), "Levels"),
         (lambda: jr.acceleration_factor(STEPS, {"voltage": 50}), "steady conditions"),
+        (lambda: MODEL.estimate("R(900)", at=jr.History.ramp(voltage=(40, -0.05))), "not finite"),
         (lambda: MODEL.to_scipy(STEPS), "no distribution of the family"),
     ],
 )

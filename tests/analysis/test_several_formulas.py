@@ -29,7 +29,9 @@ def fit():
 def lots():
     random = np.random.default_rng(5)
     lot = np.repeat(["a", "b"], 20)
-    return pd.DataFrame({"time": random.normal(1e3 + 5 * (lot == "b"), np.where(lot == "b", 9, 2)), "lot": lot})
+    return pd.DataFrame(
+        {"time": random.normal(1e3 + 5 * (lot == "b"), np.where(lot == "b", 9, 2)), "lot": lot}
+    )
 
 
 def test_the_estimate_is_the_maximum_and_its_errors_are_the_curvature(fit):
@@ -40,7 +42,8 @@ def test_the_estimate_is_the_maximum_and_its_errors_are_the_curvature(fit):
     steps = 1e-3 * root.T
     assert [loglik(coef + a) - loglik(coef - a) for a in steps] == pytest.approx(np.zeros(4), abs=1e-8)
     mixed = [
-        [sum(i * j * loglik(coef + i * a + j * b) for i in (1, -1) for j in (1, -1)) for a in steps] for b in steps
+        [sum(i * j * loglik(coef + i * a + j * b) for i in (1, -1) for j in (1, -1)) for a in steps]
+        for b in steps
     ]
     assert np.array(mixed) / 4e-6 == pytest.approx(-np.eye(4), abs=1e-4)
 
@@ -63,7 +66,10 @@ def test_a_saved_fit_and_its_model_keep_both_formulas(fit, tmp_path):
     assert json.loads((tmp_path / "fit.json").read_text())["version"] == 2
     assert jr.load(tmp_path / "fit.json").params == pytest.approx(fit.params)
     coef, at = [*fit.params.values()], {"voltage_kv": 30}
-    expected = {"shape": np.exp(coef[2] + coef[3] * np.log(30)), "scale": np.exp(coef[0] + coef[1] * np.log(30))}
+    expected = {
+        "shape": np.exp(coef[2] + coef[3] * np.log(30)),
+        "scale": np.exp(coef[0] + coef[1] * np.log(30)),
+    }
     by_parameter = jr.Model("weibull", BOTH, {"shape": coef[2:], "scale": coef[:2]})
     for model in (fit.model, by_parameter, jr.Model("weibull", BOTH, fit.params)):
         assert model.at(at).params == pytest.approx(expected)
@@ -81,7 +87,9 @@ def test_a_location_and_a_spread_for_each_lot_are_those_of_the_lot():
     table = lots()
     fit = jr.fit(table, "normal", formula={"mu": "lot", "sigma": "lot"})
     for lot, own in table.groupby("lot").time:
-        assert fit.model.at({"lot": lot}).params == pytest.approx({"mu": own.mean(), "sigma": own.std(ddof=0)})
+        assert fit.model.at({"lot": lot}).params == pytest.approx(
+            {"mu": own.mean(), "sigma": own.std(ddof=0)}
+        )
     assert fit.se["sigma:Intercept"] == pytest.approx(1 / np.sqrt(2 * 20))
 
 

@@ -41,6 +41,11 @@ class Changing(Formula):
         formula, names = formula.steady, set(histories.names)
         own = {each.name: getattr(formula, each.name) for each in fields(Formula)}
         found = cls(**own, constant=formula, histories=histories)
+        if isinstance(formula, Formulas) and formula.scale is None:
+            raise DataError(
+                "A history changes the pace of one scale, and this family has several or none. For failure "
+                "modes, fit each on its own, with the others' failures as suspensions."
+            )
         for name, part in formula.parts if isinstance(formula, Formulas) else ():
             if name != formula.scale and (moving := names & set(part.variables)):  # type: ignore[attr-defined]
                 raise DataError(
