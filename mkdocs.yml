@@ -64,6 +64,7 @@ nav:
       - model-choice.md
       - which-interval.md
       - accelerated-tests.md
+      - compounds.md
       - truncation.md
       - estimators.md
       - stress-strength.md

@@ -11,6 +11,7 @@ TOTALS = {
     "channing": (457, 175),
     "cracks": (167, 94),
     "device_a": (165, 33),
+    "device_g": (30, 22),
     "genfan": (70, 12),
     "ifluid": (41, 41),
     "ifluid_progressive": (19, 8),

@@ -81,7 +81,7 @@ def fleet(quick: bool) -> Iterator[Row]:
 
 
 @contextmanager
-def _processes() -> Iterator[tuple[Callable[..., str], str]]:
+def processes() -> Iterator[tuple[Callable[..., str], str]]:
     """A way to run Python with a given cache and read its output, and a scratch folder."""
     with tempfile.TemporaryDirectory() as folder:
         # An installed package has its bytecode, which a checkout may lack. Both sides get it here.
@@ -97,7 +97,7 @@ def _processes() -> Iterator[tuple[Callable[..., str], str]]:
 
 
 def notebook(quick: bool) -> Iterator[Row]:
-    with _processes() as (python, folder):
+    with processes() as (python, folder):
 
         def work(part: str, cache: str | None) -> str:
             return python("-m", notebook_day.__name__, part, cache=cache or tempfile.mkdtemp(dir=folder))
@@ -137,7 +137,7 @@ def optimal_plan(quick: bool) -> Iterator[Row]:
     guess = "--family weibull --formula arrhenius(temp_c) --coef -16.718,0.726 --guess shape=1.667"
     test = "--quantity B10 --use temp_c=50 --highest temp_c=120 --stop 183 --units 300"
     arguments = ["-m", "jaxrel", "plan", "accelerated", *guess.split(), *test.split(), "--json"]
-    with _processes() as (python, folder):
+    with processes() as (python, folder):
 
         def plan() -> str:
             return python(*arguments, cache=tempfile.mkdtemp(dir=folder))
@@ -150,7 +150,7 @@ def optimal_plan(quick: bool) -> Iterator[Row]:
 
 def command(quick: bool) -> Iterator[Row]:
     path = str(jr.datasets.path("genfan"))
-    with _processes() as (python, folder):
+    with processes() as (python, folder):
 
         def fit(cache: str, *options: str) -> str:
             return python("-m", "jaxrel", "fit", path, "--family", "weibull", *options, cache=cache)

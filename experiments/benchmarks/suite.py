@@ -10,7 +10,7 @@ from importlib.metadata import PackageNotFoundError, version
 import jax
 import psutil
 
-from experiments.benchmarks import cold_starts, growth, modified_root, refits
+from experiments.benchmarks import cold_starts, compounds, growth, modified_root, refits
 from experiments.benchmarks.table import Row
 from experiments.machine import processor
 
@@ -21,6 +21,7 @@ BENCHMARKS = {
     "regression": refits.regression,
     "gamma": refits.other_families,
     "calibrated": refits.calibrated,
+    "mixture": compounds.mixture,
     "fleet": cold_starts.fleet,
     "command": cold_starts.command,
     "notebook": cold_starts.notebook,
@@ -49,7 +50,7 @@ def hardware() -> str:
 
 def versions() -> str:
     found = [f"Python {platform.python_version()}"]
-    for package in ("jaxrel", "jax", "numpy", "scipy", "lifelines", "surpyval"):
+    for package in ("jaxrel", "jax", "numpy", "scipy", "lifelines", "reliability", "surpyval"):
         with suppress(PackageNotFoundError):
             found.append(f"{package} {version(package)}")
     if shutil.which("Rscript"):

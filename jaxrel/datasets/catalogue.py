@@ -78,6 +78,13 @@ CREDITS = {
         "DeviceA.txt in GitHub Auburngrads/SMRD.",
         "GPL (>= 2)",
     ),
+    "device_g": Credit(
+        "Thousands of cycles that 30 units of Device G ran in the field, and whether a surge or wear ended them.",
+        "Meeker and Escobar (1998), Statistical Methods for Reliability Data, Wiley. The copy does not give "
+        "this citation.",
+        "DeviceG.txt in GitHub Auburngrads/SMRD.",
+        "GPL (>= 2)",
+    ),
     "genfan": Credit(
         "Hours in service of 70 fans on diesel generators, of which 12 failed.",
         _NELSON,
