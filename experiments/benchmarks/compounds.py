@@ -20,7 +20,9 @@ _FIRST_ANSWER = f"import sys, jaxrel as jr; print(jr.fit(sys.argv[1], {FAMILY!r}
 def two_lots(size: int = 200) -> pd.DataFrame:
     """Three in ten come from a weak lot, and each unit has its own stop time."""
     random = np.random.default_rng(3)
-    life = np.where(random.random(size) < 0.3, 120 * random.weibull(1.6, size), 1100 * random.weibull(4, size))
+    life = np.where(
+        random.random(size) < 0.3, 120 * random.weibull(1.6, size), 1100 * random.weibull(4, size)
+    )
     stop = random.uniform(600, 2500, size)
     return pd.DataFrame({"time": np.minimum(life, stop), "event": (life <= stop).astype(int)})
 

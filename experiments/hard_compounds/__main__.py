@@ -60,7 +60,10 @@ def case(number: int) -> dict[str, Any]:
     if ours == -np.inf:
         verdict = "no peak" if theirs == -np.inf else "few failures" if "The mode" in reason else "missed"
     about = {"case": number, "kind": kind, "units": len(rows.time), "jaxrel": ours, "scipy": theirs}
-    return about | {"scipy_steepest": np.exp(where[:4:2] if len(where) > 3 else where[0]).max(), "verdict": verdict}
+    return about | {
+        "scipy_steepest": np.exp(where[:4:2] if len(where) > 3 else where[0]).max(),
+        "verdict": verdict,
+    }
 
 
 def main() -> None:

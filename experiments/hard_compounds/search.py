@@ -68,7 +68,9 @@ MODELS: dict[str, tuple[Callable[[np.ndarray, Rows], Terms], int, bool]] = {
 }
 
 
-def best_peak(kind: str, rows: Rows, random: np.random.Generator, starts: int = STARTS) -> tuple[float, np.ndarray]:
+def best_peak(
+    kind: str, rows: Rows, random: np.random.Generator, starts: int = STARTS
+) -> tuple[float, np.ndarray]:
     """The log-likelihood of the best interior peak, or minus infinity, and its parameters."""
     terms, parts, shared = MODELS[kind]
 

@@ -68,7 +68,8 @@ def part_failure(sample: Sample, theta_map: ThetaMap, theta: np.ndarray, design:
     if not compound.hidden:
         return ""
     with computing():
-        failures, width = shares_of(theta_map, rows_of(sample, theta_map.family, design))(theta)
+        shares = shares_of(theta_map, rows_of(sample, theta_map.family, design))(theta)
+    failures, width = np.split(shares, 2)
     if failures.min() < _GONE:
         what = "a part explains none of the failures"
     elif collapsed(failures, width).any() or not np.ptp(width) < np.log(POLE):

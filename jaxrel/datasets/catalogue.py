@@ -79,7 +79,8 @@ CREDITS = {
         "GPL (>= 2)",
     ),
     "device_g": Credit(
-        "Thousands of cycles that 30 units of Device G ran in the field, and whether a surge or wear ended them.",
+        "Thousands of cycles that 30 units of Device G ran in the field, and whether a surge or wear ended "
+        "them.",
         "Meeker and Escobar (1998), Statistical Methods for Reliability Data, Wiley. The copy does not give "
         "this citation.",
         "DeviceG.txt in GitHub Auburngrads/SMRD.",

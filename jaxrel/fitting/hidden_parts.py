@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -42,10 +41,11 @@ def best_peak(theta_map: ThetaMap, rows: Rows, evaluate: Objective, guesses: Arr
     xp, search = module_of(guesses), partial(careful, evaluate, most_steps=_STEPS)
     if on_host(guesses):
         found = jax.tree.map(lambda x: np.moveaxis(x, -1, 0), search(guesses.T.copy()))
-        failures, width = (x.T for x in shares_of(theta_map, rows)(found.theta.T.copy()))
+        shares = shares_of(theta_map, rows)(found.theta.T.copy()).T
     else:
         found = jax.lax.map(search, guesses)
-        failures, width = jax.lax.map(_shares(theta_map, rows), found.theta)
+        shares = jax.lax.map(_shares(theta_map, rows), found.theta)
+    failures, width = xp.split(shares, 2, axis=1)
     curved = xp.linalg.eigvalsh(xp.nan_to_num(found.hessian))[:, 0] > _RIDGE
     sound = curved & ~collapsed(failures, width).any(axis=1)
     peak = sound & (found.status == Status.CONVERGED)
@@ -64,17 +64,17 @@ def collapsed(failures: Array, width: Array) -> Array:
     )
 
 
-def shares_of(theta_map: ThetaMap, rows: Rows) -> Callable[[Array], Any]:
-    """On the host: from `theta` to the failures that each part explains, and the log of its width."""
+def shares_of(theta_map: ThetaMap, rows: Rows) -> Callable[[Array], Array]:
+    """On the host: from `theta` to the failures that each part explains, then the logs of their widths."""
     return stepwise.one_by_one(_shares, (theta_map, rows), len(rows.count))
 
 
-def _shares(theta_map: ThetaMap, rows: Rows) -> Callable[[Array], tuple[Array, Array]]:
+def _shares(theta_map: ThetaMap, rows: Rows) -> Callable[[Array], Array]:
     family, compound = theta_map.family, theta_map.family.compound
     assert compound is not None
     time = rows.time if rows.between is None else rows.time + rows.between * (rows.upper - rows.time) / 2
 
-    def shares(theta: Array) -> tuple[Array, Array]:
+    def shares(theta: Array) -> Array:
         p = theta_map.at(theta, rows.design)
         mixed = compound.kind == "mixture"
         terms = (
@@ -85,7 +85,7 @@ def _shares(theta_map: ThetaMap, rows: Rows) -> Callable[[Array], tuple[Array, A
         each = jnp.nan_to_num(jnp.exp(jnp.stack(terms) - log_sum(terms)))
         # Under a formula the parts are compared at the first row.
         width = _places(family, {name: jnp.ravel(value)[0] for name, value in p.items()})[1]
-        return jnp.sum(each * rows.failures, axis=1), width
+        return jnp.concatenate([jnp.sum(each * rows.failures, axis=1), width])
 
     return shares
 
@@ -110,23 +110,24 @@ def in_order(theta_map: ThetaMap, found: Solution) -> Solution:
             ordered = stepwise.one_by_one(_ordered, (theta_map,), 4)
         else:
             ordered = stepwise.side_by_side(_ordered, (theta_map,), 4)
-        points, back, narrower = ordered(points)
+        packed, size = ordered(points), theta_map.size
+        points, back = xp.split(packed[1:].reshape(3 + size, *found.theta.shape), [3])
         hessian = (back[:, :, None] * (found.hessian[:, :, None] * back[None]).sum(1)[:, None]).sum(0)
         found = found._replace(theta=points[0], iterates=points[1:], hessian=hessian)
-        at_pole = ~(narrower < np.log(POLE))
+        at_pole = ~(packed[0] < np.log(POLE))
     stalled = at_pole & (found.status == Status.NO_OPTIMUM)
     return found._replace(status=xp.where(stalled, Status.NOT_UNIQUE, found.status).astype(np.int8))
 
 
-def _ordered(theta_map: ThetaMap) -> Callable[[Array], tuple[Array, Array, Array]]:
-    """From a point and its two iterates to: the same in order, the derivative of the point before in the
-    point after, and the log ratio of the widest part to the narrowest.
+def _ordered(theta_map: ThetaMap) -> Callable[[Array], Array]:
+    """From a point and its two iterates to, end to end: the log ratio of the widest part to the narrowest,
+    the three points in order, and the derivative of the point before in the point after.
     """
     compound = theta_map.family.compound
     assert compound is not None
     groups = _alike(theta_map)
 
-    def ordered(points: Array) -> tuple[Array, Array, Array]:
+    def ordered(points: Array) -> Array:
         points = points.reshape(3, -1)
         median, width = _places(theta_map.family, theta_map.own(points[0]))
         key, order = median if compound.kind == "mixture" else -width, jnp.arange(len(compound.parts))
@@ -134,7 +135,7 @@ def _ordered(theta_map: ThetaMap) -> Callable[[Array], tuple[Array, Array, Array
             order = order.at[group].set(jnp.asarray(group)[jnp.argsort(key[group])])
         points = jax.vmap(lambda theta: _moved(theta_map, groups, order, theta))(points)
         back = jax.jacfwd(partial(_moved, theta_map, groups, jnp.argsort(order)))(points[0])
-        return points, back, width.max() - width.min()
+        return jnp.concatenate([jnp.ptp(width)[None], points.ravel(), back.ravel()])
 
     return ordered
 

@@ -91,7 +91,9 @@ def test_the_profile_of_one_mode_is_that_of_its_own_fit(by_mode):
 def test_a_mixture_has_the_best_peak_with_its_parts_in_order(mixed, two_lots):
     loglik, where = scipy_peak("mixture", two_lots.time, two_lots.event)
     assert mixed.loglik == approx(loglik, abs=1e-7)
-    assert [mixed.params["scale_1"], mixed.params["scale_2"]] == approx(sorted(np.exp(where[1:4:2])), rel=1e-5)
+    assert [mixed.params["scale_1"], mixed.params["scale_2"]] == approx(
+        sorted(np.exp(where[1:4:2])), rel=1e-5
+    )
 
 
 def test_a_fixed_parameter_keeps_its_part_in_place(mixed, two_lots):
@@ -189,7 +191,9 @@ def test_the_command_fits_by_mode(by_mode, capsys):
 @pytest.mark.slow
 def test_groups_are_fitted_by_mode_or_say_why_not(by_mode):
     few = DEVICE_G[DEVICE_G["time"] < 150]
-    fits = jr.fit_many(pd.concat([DEVICE_G.assign(site="a"), few.assign(site="b")]), "by_mode(weibull)", by="site")
+    fits = jr.fit_many(
+        pd.concat([DEVICE_G.assign(site="a"), few.assign(site="b")]), "by_mode(weibull)", by="site"
+    )
     assert fits.loc[0, list(by_mode.params)].tolist() == approx(list(by_mode.params.values()))
     assert fits.loc[1, "status"] == "no maximum" and "'wearout' has one failure" in fits.loc[1, "reason"]
 

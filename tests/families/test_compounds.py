@@ -52,7 +52,11 @@ def test_weights_leave_room_for_the_last_part():
 
 
 def test_a_limited_family_stops_at_its_fraction(x64):
-    family, p, law = jr.limited("weibull"), {"shape": 2.0, "scale": 3.0, "fraction": 0.7}, stats.weibull_min(2, 0, 3)
+    family, p, law = (
+        jr.limited("weibull"),
+        {"shape": 2.0, "scale": 3.0, "fraction": 0.7},
+        stats.weibull_min(2, 0, 3),
+    )
     t = np.array([1e-30, 0.1, 3.0, 9.0, 1e3, np.inf])
     assert_allclose(family.log_sf(t, p), np.log1p(-0.7 * law.cdf(t)), rtol=1e-13)
     assert_allclose(family.log_cdf(t, p), np.log(0.7 * law.cdf(t)), rtol=1e-13)
@@ -72,7 +76,11 @@ def test_the_chance_of_a_mode_in_an_interval_follows_a_steep_part(x64):
 
         ends = np.log(np.clip([low, high], 1e-60, 12))
         cuts = np.append(ends[1] - np.geomspace(1e-2, 200, 25), np.linspace(2.1, 2.48, 39))
-        return float(mp.log(mp.quad(density, np.unique(np.clip([*ends, *cuts], *ends)), method="gauss-legendre")))
+        return float(
+            mp.log(mp.quad(density, np.unique(np.clip([*ends, *cuts], *ends)), method="gauss-legendre"))
+        )
 
-    wanted = [[exact(*ends, *part) for ends in zip(lower, upper, strict=True)] for part in ((0.3, 50), (40, 10))]
+    wanted = [
+        [exact(*ends, *part) for ends in zip(lower, upper, strict=True)] for part in ((0.3, 50), (40, 10))
+    ]
     assert_allclose(series.log_chances(compound, lower, upper, p), wanted, rtol=0, atol=1e-8)

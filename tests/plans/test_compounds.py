@@ -25,7 +25,9 @@ def test_simulation_records_modes_and_masks_a_share(plan):
     sample, failing = jr.simulate(jr.Model(MODES, masked=0.2, **RATES), plan), -np.expm1(-2.0)
     assert sample.units == 4000
     for mode, share in (("a", 0.2), ("b", 0.6), ("", 0.2)):
-        assert within_four_errors(sample.count[(sample.mode == mode) & (sample.event > 0)].sum(), 4000, share * failing)
+        assert within_four_errors(
+            sample.count[(sample.mode == mode) & (sample.event > 0)].sum(), 4000, share * failing
+        )
 
 
 def test_a_mixture_is_drawn_from_its_law():
@@ -81,11 +83,15 @@ def test_the_information_of_a_mixture_is_its_mean_squared_score(x64):
 
     wanted = integrate.quad_vec(squared, 0, 60, points=[0.005, 0.02, 0.1, 1], epsabs=1e-15, epsrel=1e-12)[0]
     params = {"weight_1": 0.3, "rate_1": 500.0, "rate_2": 1.0}
-    assert_allclose(core.expected_information("mixture(exp, exp)", params, plans.Complete(1)), wanted, rtol=1e-6)
+    assert_allclose(
+        core.expected_information("mixture(exp, exp)", params, plans.Complete(1)), wanted, rtol=1e-6
+    )
 
 
 @slow
 def test_a_failure_between_inspections_takes_the_chance_of_its_mode(x64):
     sample = jr.Sample.intervals([0, 0.1, 0.1], [0.1, 0.4, 0.4], mode=["a", "b", ""])
     first, second = -np.diff(np.exp(-4 * np.array([0, 0.1, 0.4])))
-    assert_allclose(core.log_likelihood(MODES, RATES, sample), np.log(first / 4 * 0.75 * second**2), rtol=1e-11)
+    assert_allclose(
+        core.log_likelihood(MODES, RATES, sample), np.log(first / 4 * 0.75 * second**2), rtol=1e-11
+    )
