@@ -69,7 +69,9 @@ nav:
       - estimators.md
       - stress-strength.md
       - planning.md
+      - forecasts.md
       - plots.md
+      - reports.md
       - studies.md
       - saved-fits.md
   - Reference:

@@ -167,3 +167,18 @@ def command(quick: bool) -> Iterator[Row]:
             seconds, one_core = best(run)[0], np.nan if quick else on_one_core(lambda run=run: best(run)[0])
             work = f"`jaxrel fit genfan.csv --family weibull`, {state} cache"
             yield Row("command", work, against, seconds, one_core, baseline=baseline, target=target)
+
+
+def first_forecast(quick: bool) -> Iterator[Row]:
+    arguments = ["fit", str(jr.datasets.path("bearing_cage")), "--family", "weibull", "--forecast", "300"]
+    with _processes() as (python, folder):
+
+        def forecast() -> str:
+            return python("-m", "jaxrel", *arguments, "--json", cache=tempfile.mkdtemp(dir=folder))
+
+        # This run also writes the bytecode.
+        (found,) = json.loads(forecast())["forecast"]
+        if not found["lower"] < found["expected"] < found["upper"]:
+            raise measuring.Disagreement("The forecast's limits do not hold the expected failures.")
+        work = "`jaxrel fit bearing_cage.csv --family weibull --forecast 300`: 2,000 resamples"
+        yield Row("start", work, "", best(forecast)[0], target=5)

@@ -27,6 +27,7 @@ BENCHMARKS = {
     "notebook": cold_starts.notebook,
     "plan": cold_starts.optimal_plan,
     "next": cold_starts.next_question,
+    "forecast": cold_starts.first_forecast,
     "modified": modified_root.modified,
     "scaling": growth.scaling,
     "memory": growth.memory,

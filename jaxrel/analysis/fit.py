@@ -273,6 +273,28 @@ class Fit(Estimates):
         """The report: how the data were read, the estimates, and their intervals."""
         return fit_report(self, self.intervals(quantities, methods, at=at, **options))
 
+    @passes_options_to(Request)
+    def report(
+        self,
+        path: str | PathLike[str],
+        quantities: Any = None,
+        methods: Any = ("auto",),
+        *,
+        at: Any = None,
+        forecast: Any = None,
+        title: str | None = None,
+        **options: Any,
+    ) -> None:
+        """Writes one self-contained HTML page: data as read, estimates, cautions, plots, tests, versions.
+
+        The parameters always get intervals, with `interval`'s options. `quantities` are by default B10, the
+        median and the mean, at each condition in `at`. `forecast` adds one: its horizons, or a dict of the
+        arguments of `forecast`.
+        """
+        from jaxrel.analysis.handout import report
+
+        report(self, path, quantities, methods, at, forecast, title, options)
+
     def __repr__(self) -> str:
         return str(fit_report(self))
 

@@ -80,9 +80,7 @@ def forecast_blocks(table: pd.DataFrame) -> list[Block]:
     ]
     how = "by plug-in, which takes the fit as exact, and so covers too seldom"
     if "resampling" in about:
-        how = (
-            f"from {about['resamples']:,} {about['resampling']} resamples, allowing for the error of the fit"
-        )
+        how = f"allowing for the error of the fit by {about['resamples']:,} resamples ({about['resampling']})"
     units = f"{at_risk:,} unit{'s' * (at_risk != 1)}"
     by = "" if about["cause"] is None else f" by the mode {about['cause']}"
     failed = f" Refits with no value: {about['failed']:,}." * bool(about["failed"])

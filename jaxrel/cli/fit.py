@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxrel.analysis.fit import Fit, fit
 from jaxrel.analysis.report import fit_report
-from jaxrel.cli import inputs
+from jaxrel.cli import handouts, inputs
 from jaxrel.cli.files import reading_options
 from jaxrel.cli.formulas import formula_in
 from jaxrel.cli.output import Outcome, draw, records
@@ -25,6 +25,7 @@ def fit_file(options: Namespace) -> Outcome:
     named = by_mode(options.family) if options.by_mode else understood(options.family)
     fixed = inputs.fixed_values("--fix", options.fix)
     inputs.interval_options(options)
+    handouts.horizons(options)
     if options.by:
         from jaxrel.cli.groups import fit_groups
 
@@ -68,6 +69,7 @@ def show_saved(options: Namespace) -> Outcome:
 def _answer(options: Namespace, fitted: Fit) -> Outcome:
     if options.plot_kind is not None and options.plot is None:
         raise DataError("--plot-kind needs --plot FILE.")
+    handouts.horizons(options)
     methods, request = inputs.methods(options), inputs.interval_options(options)
     for at in filter(None, inputs.conditions_of_use(options, fitted.sample)):
         design_at(fitted.formula, at)
@@ -86,13 +88,18 @@ def _answer(options: Namespace, fitted: Fit) -> Outcome:
         "intervals": rows[: len(asked) * len(methods)] if named else rows,
         "parameter_intervals": [row for row in rows if row["quantity"] in free],
     }
-    blocks = list(fit_report(fitted, table).blocks)
+    blocks, tests = list(fit_report(fitted, table).blocks), None
     if options.goodness:
         tests = fitted.goodness_of_fit(**{k: request[k] for k in request.keys() & {"resamples", "seed"}})
         tests = tests if isinstance(tests.index, pd.RangeIndex) else tests.reset_index()
         record["goodness_of_fit"] = records(tests)
         blocks += [["Goodness of fit (a small p-value speaks against the model):"], table_of(tests)]
-    draw(options.plot, lambda: fitted.plot(options.plot_kind))
+    if forecast := handouts.forecaster(options, fitted):
+        record["forecast"], words = handouts.told(forecast())
+        blocks += words
+    if options.report is not None:
+        handouts.write_page(options, fitted, table if asked else None, tests, forecast)
+    draw(options.plot, lambda: handouts.plot(options, fitted, forecast))
     return Outcome(Report(blocks), record)
 
 

@@ -25,7 +25,7 @@ from jaxrel.reading.groups import Groups, read_groups
 from jaxrel.reading.history import as_histories
 from jaxrel.sample.description import origin
 
-_FOR_ONE_FIT = ("save", "plot", "plot_kind", "goodness", "plan")
+_FOR_ONE_FIT = ("save", "plot", "plot_kind", "goodness", "plan", "forecast", "report")
 
 
 def fit_groups(options: Namespace, named: Family | ByMode, fixed: dict[str, float]) -> Outcome:

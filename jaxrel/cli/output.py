@@ -12,6 +12,8 @@ from jaxrel.output.atomic import writable, write_for_user
 BAD_INPUT, NO_ESTIMATE = 2, 3
 PICTURES = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 _DOTS_PER_INCH = 150
+_DESTINATIONS = ("save", "latex", "markdown", "plot", "report")
+_SOURCES = ("file", "stress", "strength", "fleet", "history", "at_history")
 
 
 class Outcome(NamedTuple):
@@ -30,15 +32,17 @@ def records(frame: Any) -> list[dict[str, Any]]:
 def check_destinations(options: Namespace) -> None:
     """Refuses a bad path before the work is done, and not after."""
     given = vars(options)
-    sources = [os.path.expanduser(given[name]) for name in ("file", "stress", "strength") if given.get(name)]
+    sources = [os.path.expanduser(given[name]) for name in _SOURCES if given.get(name)]
     taken = {os.path.realpath(source): "an input" for source in sources}
     # For the other commands, --out is a folder.
-    for name in ("out",) if options.command.startswith("read:") else ("save", "latex", "markdown", "plot"):
+    for name in ("out",) if options.command.startswith("read:") else _DESTINATIONS:
         if (path := given.get(name)) is None:
             continue
         if (target := str(writable(path))) in taken:
             raise DataError(f"--{name} {path} would overwrite {taken[target]}. Choose another name.")
         taken[target] = f"the file of --{name}"
+    if given.get("report") is not None and _kind(options.report) not in ("html", "htm"):
+        raise DataError("--report takes a file that ends in .html.")
     if given.get("plot") is not None and _kind(options.plot) not in PICTURES:
         raise DataError(f"--plot takes a file that ends in one of: {', '.join(f'.{k}' for k in PICTURES)}.")
 

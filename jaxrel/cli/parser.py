@@ -246,8 +246,19 @@ def _questions(parser: Any) -> None:
     _intervals(parser)
     _plot(parser, "the fit")
     parser.add_argument(
-        "--plot-kind", metavar="KIND", help="probability, survival, hazard, cdf, life-stress, ..."
+        "--plot-kind", metavar="KIND", help="probability, survival, hazard, cdf, life-stress, forecast, ..."
     )
+    parser.add_argument(
+        "--report", metavar="FILE.html", help="write one page with the estimates, plots and tests"
+    )
+    ahead = parser.add_argument_group("forecast (at a level of 0.9, or --level)")
+    ahead.add_argument(
+        "--forecast", metavar="H", action="append", help="further failures within this time; may be repeated"
+    )
+    ahead.add_argument("--forecast-method", metavar="NAME", help="bootstrap (default) or plug-in")
+    ahead.add_argument("--fleet", metavar="FILE", help="the units in service (default: the data's survivors)")
+    ahead.add_argument("--warranty", metavar="AGE", type=float, help="count no failure past this age")
+    ahead.add_argument("--cause", metavar="MODE", help="count only the failures by this mode")
 
 
 def _intervals(parser: Any) -> None:

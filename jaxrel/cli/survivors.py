@@ -39,6 +39,8 @@ def bound_life(options: Namespace, sample: Sample, family: Family, fixed: dict[s
     record: dict[str, Any] = {"data": data_record(sample), "family": family.name, "fixed": fixed}
     record |= dict.fromkeys(("params", "se", "loglik"))
     record["intervals"] = [row | {"estimate": None} for row in records(as_table(bounds))]
-    skipped = [f"--{name}" for name in ("save", "plot", "goodness") if getattr(options, name)]
+    skipped = [
+        f"--{name}" for name in ("save", "plot", "goodness", "forecast", "report") if getattr(options, name)
+    ]
     problem = "No finite maximum exists: there are no failures, so only a bound is given."
     return Outcome(text, record, problem + f" There is no fit for {' or '.join(skipped)}." * bool(skipped))

@@ -215,12 +215,12 @@ def _along(ax: Axes, fit: Fitted, time: np.ndarray, log: bool) -> None:
 
 
 def _span(fit: Fitted, series: Sequence[Series], log: bool) -> tuple[float, float]:
-    """The range of the data, and of the early lives at conditions that have none."""
+    """The range of the data, and of the early lives at conditions that have none or were asked for."""
     values = []
     for each in series:
-        if (sample := each.sample) is None:
+        if (sample := each.sample) is None or each.asked:
             values.append(each.curve.time_at_hazard([0.02, 0.7]))
-        else:
+        if sample is not None:
             held = sample.count > 0
             failed = held & (sample.upper < np.inf)
             values += [sample.upper[failed], sample.time[held].max(keepdims=True)]

@@ -24,6 +24,8 @@ class Series:
     label: str
     curve: Curve
     sample: Sample | None = None
+    # The user named this condition, so its line must be in view whatever its data are.
+    asked: bool = False
 
     @property
     def counts(self) -> str:
@@ -67,6 +69,7 @@ def series_of(fit: Fitted, at: Any) -> list[Series]:
     extra = [Series(listed(values_at(fit.formula.spellings, each)), curve) for curve, each in asked]
     if len(levels) <= MOST_LINES:
         shown = [Series(listed(each), fit._curve(each), fit.sample.take(rows)) for each, rows in levels]
+        shown = [replace(each, asked=each.label in {s.label for s in extra}) for each in shown]
         return shown + [each for each in extra if each.label not in {s.label for s in shown}]
     middle = levels[len(levels) // 2][0]
     first, *rest = extra or [Series(listed(middle), fit._curve(middle))]

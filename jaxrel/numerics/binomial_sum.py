@@ -5,6 +5,8 @@ The sum lies in a window of some standard deviations about its mean, so its cdf 
 This runs on the host.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 # The window reaches this many standard deviations and this many units each way: 1e-12 lies outside.
@@ -27,20 +29,22 @@ class BinomialSums:
         variance = (small * (1 - small)) @ sizes
         half = np.ceil(_DEVIATIONS * np.sqrt(variance) + _UNITS)
         self._first, self._size = np.round(chances @ sizes) - half, 2 * half + 1
-        self._angle = angle = 2 * np.pi * _FREQUENCIES / self._size[:, None]
-        kept = (half[:, None] >= _FREQUENCIES) & (2 * variance[:, None] * np.sin(angle / 2) ** 2 < _FADED)
-        w = np.where(kept, -2 * np.sin(angle / 2) ** 2 + 1j * np.sin(angle), 0.0)
-        log = _log_product(sizes, small, flipped, w) + 1j * angle * (flipped @ sizes - self._first)[:, None]
+        # Arrays are [frequency, row] from here on.
+        angle = 2 * np.pi * _FREQUENCIES[:, None] / self._size
+        fall = 2 * np.sin(angle / 2) ** 2
+        kept = (half >= _FREQUENCIES[:, None]) & (variance * fall < _FADED)
+        angle, fall, kept = (each[kept.any(axis=1)] for each in (angle, fall, kept))
+        w = np.where(kept, 1j * np.sin(angle) - fall, 0.0)
+        log = _log_product(sizes, small, flipped, w) + 1j * angle * (flipped @ sizes - self._first)
         self._terms = np.where(kept, np.exp(log), 0.0) / np.where(kept, -np.conj(w), 1.0)
-        self._total = float(sizes.sum())
+        self._constant, self._total = self._terms.real.sum(axis=0), float(sizes.sum())
 
     def cdf(self, count: float) -> np.ndarray:
         """P(sum <= count) in each row."""
-        held = count - self._first + 1
-        found, inside = (held > 0).astype(float), (held > 0) & (held < self._size)
-        waves = self._terms[inside] * (1 - np.exp(-1j * self._angle[inside] * held[inside, None]))
-        found[inside] = (held[inside] + 2 * waves.real.sum(axis=1)) / self._size[inside]
-        return np.clip(found, 0.0, 1.0)
+        held = np.clip(count - self._first + 1, 0, self._size)
+        waves = _series(self._terms, np.exp(-2j * np.pi * held / self._size))
+        found = np.clip((held + 2 * (self._constant - waves.real)) / self._size, 0.0, 1.0)
+        return np.where((held == 0) | (held == self._size), held > 0, found)
 
     def quantile(self, share: float) -> int:
         """The least count at which the rows' mean cdf reaches `share`."""
@@ -52,25 +56,34 @@ class BinomialSums:
         return int(high)
 
 
+def _series(coefficients: Sequence[np.ndarray] | np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Σ c_j x^j from j = 1, by Horner's rule."""
+    total = np.zeros(x.shape, complex)
+    for coefficient in coefficients[::-1]:
+        total += coefficient
+        total *= x
+    return total
+
+
 def _log_product(sizes: np.ndarray, small: np.ndarray, flipped: np.ndarray, w: np.ndarray) -> np.ndarray:
-    """Σ n log(1 + p w) [row, frequency], where a flipped binomial adds the conjugate."""
-    reach = np.abs(w).max(axis=1)
+    """Σ n log(1 + p w), where a flipped binomial adds the conjugate."""
+    reach = np.abs(w).max(axis=0)
     direct = small * reach[:, None] > _BY_SERIES
-    log, factor = np.zeros(w.shape, complex), -np.ones(w.shape, complex)
-    small_only = np.where(direct, 0.0, small)
-    power, any_flipped = small_only.copy(), flipped.any()
-    for order in range(1, _MOST_POWERS):
-        whole, down = power @ sizes, (power * flipped) @ sizes if any_flipped else 0.0
-        factor *= -w
-        log.real += factor.real * (whole / order)[:, None]
-        log.imag += factor.imag * ((whole - 2 * down) / order)[:, None]
-        if (whole * reach**order).max() < _LAST_TERM:
-            break
-        power *= small_only
+
+    def by_series(chosen: np.ndarray) -> np.ndarray:
+        power, sums = (chances := np.where(chosen, small, 0.0)).copy(), []
+        for order in range(1, _MOST_POWERS):
+            sums.append(power @ sizes / order)
+            if (sums[-1] * reach**order).max() < _LAST_TERM:
+                break
+            power *= chances
+        return -_series(sums, -w)
+
+    log = by_series(~direct & ~flipped) + (np.conj(by_series(~direct & flipped)) if flipped.any() else 0.0)
     # These have a large variance each, so a sum whose high frequencies matter holds few of them.
     for column in np.flatnonzero(direct.any(axis=0)):
         rows = np.flatnonzero(direct[:, column])
-        one = 1 + small[rows, column, None] * w[rows]
-        turn = np.where(flipped[rows, column], -1j, 1j)[:, None]
-        log[rows] += sizes[column] * (np.log(one.real**2 + one.imag**2) / 2 + turn * np.angle(one))
+        one = 1 + small[rows, column] * w[:, rows]
+        turn = np.where(flipped[rows, column], -1j, 1j)
+        log[:, rows] += sizes[column] * (np.log(one.real**2 + one.imag**2) / 2 + turn * np.angle(one))
     return log

@@ -72,6 +72,7 @@ def test_a_line_out_of_view_is_named_above_and_not_in_the_legend(devices):
     assert shares.max() < ax.get_ylim()[0]
     assert "Out of view: temp_c = 10 (0 of 30 failed)" in texts(ax)
     assert [each.split(" (")[0] for each in entries(ax)] == [f"temp_c = {t}" for t in (40, 60, 80, 50)]
+    assert entries(devices.plot(at={"temp_c": 10}, ax=new_axes()))[0] == "temp_c = 10 (0 of 30 failed)"
 
 
 def test_a_fan_chart_ends_at_the_forecast(cages):
