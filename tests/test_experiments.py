@@ -55,6 +55,14 @@ def test_a_quick_run_of_one_kind_of_model_prints_its_tails(tmp_path, capsys, qui
     assert f"| B10 | {100 * first.lower_error:.1f} / {100 * first.upper_error:.1f}" in capsys.readouterr().out
 
 
+@pytest.mark.slow
+def test_the_study_of_imperfect_ranking_runs_from_its_file(tmp_path, quick_compiling):
+    script = import_module("experiments.imperfect_ranking.__main__")
+    runner.main(script.experiment, script.__file__, ["--quick", "--out", str(tmp_path)])
+    assert set(outputs(tmp_path)) == set(outputs(FOLDER / "imperfect_ranking"))
+    assert pd.read_csv(tmp_path / "results.csv").coverage.between(0.7, 1).all()
+
+
 def test_a_quick_run_is_refused_among_the_full_results(capsys):
     with pytest.raises(SystemExit):
         runner.main(

@@ -38,27 +38,24 @@ def gains(table: pd.DataFrame) -> pd.DataFrame:
         ratio_se=np.hypot(ranked.mse_se, ratio * simple.mse_se) / simple.mse,
         kept=kept,
         kept_se=(spread / gain).where(ranked.correlation < 1, 0.0),
-    )
+    ).dropna(subset="ratio")
 
 
 def overview(table: pd.DataFrame, gain: pd.DataFrame) -> Figure:
     sizes = list(table[table.sampling == "ranked"].groupby(SIZE))
-    figure, grid = figures.panels(
-        2, len(sizes), "Ranked sets as the ranking gets worse", sharex=True, sharey="row"
-    )
-    for (top, bottom), ((size, cycles), rows) in zip(grid.T, sizes, strict=True):
-        own = gain[(gain.set_size == size) & (gain.cycles == cycles)]
-        figures.ours(top, own, "correlation", "ratio", "estimator", ESTIMATORS)
-        figures.target(top, 1)
+    figure, (row,) = figures.panels(1, 1 + len(sizes), "Ranked sets as the ranking gets worse", sharex=True)
+    figures.ours(row[0], gain, "correlation", "ratio", "estimator", ESTIMATORS)
+    figures.target(row[0], 1)
+    row[0].set(title="Sets of 3, 3 cycles", ylabel="MSE over that of simple samples", xlim=(1.03, 0.47))
+    row[0].legend(frameon=False)
+    for axes, ((size, cycles), rows) in zip(row[1:], sizes, strict=True):
         rows = rows.assign(interval=rows.estimator + " " + rows.method)
-        figures.ours(bottom, rows, "correlation", "coverage", "interval", INTERVALS)
-        figures.target(bottom, 0.95)
-        top.set(title=f"Sets of {size}, {cycles} cycles")
-        bottom.set(xlabel="Correlation of the ranking")
-    grid[0, 0].set(ylabel="MSE over that of simple samples", xlim=(1.03, 0.47))
-    grid[0, 0].legend(frameon=False)
-    grid[1, 0].set(ylabel="Coverage of 95% intervals")
-    return figures.legend(figure, grid[1, 0])
+        figures.ours(axes, rows, "correlation", "coverage", "interval", INTERVALS)
+        figures.target(axes, 0.95)
+        axes.set(title=f"Sets of {size}, {cycles} cycles", ylabel="Coverage", ylim=(0.75, 1))
+    for axes in row:
+        axes.set(xlabel="Correlation of the ranking")
+    return figures.legend(figure, row[1])
 
 
 def experiment(run: Run) -> None:

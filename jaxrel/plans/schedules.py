@@ -48,6 +48,14 @@ class Schedule:
         )
 
     @property
+    def waits(self) -> bool:
+        """Whether the test may go on for as long as its failures take."""
+        stopped = [block for block in self.blocks if isinstance(block, StoppedRace | StoppedSequence)]
+        return self.clockless or any(
+            block.adapts is not None or getattr(block, "earliest", None) is not None for block in stopped
+        )
+
+    @property
     def clockless(self) -> bool:
         """Whether what is seen depends on the order of the lives alone, and on no fixed time."""
         return all(

@@ -155,7 +155,7 @@ class Model:
         rows = plan.units if not isinstance(plan, plans.Inspections) else 0
         memory.require(BYTES_PER_UNIT * rows, f"A sample of {plan.units:,} units")
         schedule = plans.schedule(plan, self.family, design)
-        if schedule.clockless and not self.family.all_fail:
+        if schedule.waits and not self.family.all_fail:
             raise DataError(
                 f"Some units of {self.family.name} never fail, so the test {plan!r:.60} might never end. "
                 "Give it a stop time, as plans.TypeI has."

@@ -208,3 +208,16 @@ def test_a_fit_keeps_its_plan_and_the_bootstrap_replays_it(plan, tmp_path):
 
 def test_a_stop_that_is_never_reached_changes_no_draw():
     assert_allclose(draw(Hybrid(7, 4, 1e9)).time, draw(TypeII(7, 4)).time, rtol=1e-14)
+
+
+@pytest.mark.parametrize("plan", STOPPED[1::2], ids=repr)
+def test_a_test_that_waits_past_its_stop_is_refused_where_some_units_never_fail(plan):
+    with pytest.raises(DataError, match="might never end"):
+        jr.simulate(jr.Model("limited(exponential)", rate=1, fraction=0.2), plan)
+
+
+@pytest.mark.slow
+def test_a_series_of_exponentials_has_the_information_of_their_sum():
+    plan, series = STOPPED[1], resolve("series(exponential, exponential)")
+    found = jit(partial(information, family=series, theta=(0.5, RATE - 0.5)))(plan)
+    assert_allclose(found, np.full((2, 2), exact_means(plan)[0] / RATE**2), rtol=1e-7)
