@@ -21,5 +21,6 @@ def truncated(n: int, first: float, last: float) -> dict:
 
 DESIGNS = {
     "mild-16": truncated(16, 1000, 3000),
-    "heavy-32": truncated(32, 300, 1500) | {"quantity": {"B10": QUANTITIES["B10"]}, "methods": ["profile", "modified"]},
+    "heavy-32": truncated(32, 300, 1500)
+    | {"quantity": {"B10": QUANTITIES["B10"]}, "methods": ["profile", "modified"]},
 }
