@@ -171,7 +171,7 @@ def command(quick: bool) -> Iterator[Row]:
 
 def first_forecast(quick: bool) -> Iterator[Row]:
     arguments = ["fit", str(jr.datasets.path("bearing_cage")), "--family", "weibull", "--forecast", "300"]
-    with _processes() as (python, folder):
+    with processes() as (python, folder):
 
         def forecast() -> str:
             return python("-m", "jaxrel", *arguments, "--json", cache=tempfile.mkdtemp(dir=folder))
