@@ -17,7 +17,7 @@ from jaxrel.runtime.stepwise import once
 # Two parts take the failures before and after each of these shares.
 _CUTS = (0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96)
 # Or one takes them all, and the other a window of one of these widths.
-_WIDTHS = {"mixture": (0.3, 0.12), "series": ()}
+_WIDTHS = {"mixture": (0.3, 0.15, 0.07), "series": ()}
 # With more parts, there are this many starts for each.
 _STARTS_PER_PART = 16
 _LEAST_WEIGHT = 0.01
@@ -109,7 +109,7 @@ def _windows(compound: Compound, alike: bool) -> np.ndarray:
     if parts == 2:
         found = [[first(cut), (cut, 1)] for cut in _CUTS]
         for width in _WIDTHS[compound.kind]:
-            lows = np.linspace(0, 0.999 - width, round(1 / width) + 1)
+            lows = np.linspace(0, 0.999 - width, round(1.3 / width))
             found += [[(0, 1), (low, low + width)] for low in lows]
         found += [[(0, cut), (cut, 1)] for cut in _CUTS[1::2] if compound.kind == "series"]
         windows = np.array(found, float)

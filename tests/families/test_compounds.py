@@ -70,15 +70,17 @@ def test_the_chance_of_a_mode_in_an_interval_follows_a_steep_part(x64):
     lower, upper = np.array([-np.inf, -np.inf, 2.0, 9.0, 10.9]), np.array([np.inf, 1e-3, 1e3, 9.001, 11.5])
 
     def exact(low, high, shape, scale):
+        # mpmath stops at an absolute error, so the integrand is taken relative to S(low).
+        passed = (max(low, 0) / 10) ** 40
+
         def density(u):
             t = mp.exp(u)
-            return shape * (t / scale) ** shape * mp.exp(-((t / 50) ** 0.3) - (t / 10) ** 40)
+            return shape * (t / scale) ** shape * mp.exp(passed - (t / 50) ** 0.3 - (t / 10) ** 40)
 
         ends = np.log(np.clip([low, high], 1e-60, 12))
         cuts = np.append(ends[1] - np.geomspace(1e-2, 200, 25), np.linspace(2.1, 2.48, 39))
-        return float(
-            mp.log(mp.quad(density, np.unique(np.clip([*ends, *cuts], *ends)), method="gauss-legendre"))
-        )
+        cuts = np.unique(np.clip([*ends, *cuts], *ends))
+        return float(mp.log(mp.quad(density, cuts, method="gauss-legendre")) - passed)
 
     wanted = [
         [exact(*ends, *part) for ends in zip(lower, upper, strict=True)] for part in ((0.3, 50), (40, 10))
