@@ -84,5 +84,6 @@ nav:
       - performance.md
       - gpu.md
       - architecture.md
+      - project/CHANGELOG.md
       - project/CONTRIBUTING.md
       - project/NOTICE.md

@@ -52,6 +52,9 @@ def completed(rows: Rows, family: Family, p: Params, masked: Array | None, key: 
     chances = jnp.concatenate([jnp.full((1, len(failed)), masked), (1 - masked) * _shares(rows, family, p)])
     if rows.mode is not None:
         return _shared_out(rows, jnp.where(failed > 0, chances, np.eye(len(chances), 1)), key)
+    if rows.until is not None and rows.between is not None:
+        # A truncated unit that was last seen running has failed unseen.
+        failed = jnp.where((rows.between > 0) & (rows.upper == rows.until), 0.0, failed)
     draw = streams.uniform(key, len(failed))
     mode = jnp.sum(jnp.cumsum(chances[:-1], axis=0) <= draw, axis=0)
     return rows._replace(mode=jnp.where(failed > 0, mode, 0.0))
