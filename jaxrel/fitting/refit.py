@@ -29,9 +29,12 @@ from jaxrel.solvers.newton import QUICK_STEP, QUICK_STEP_FOR_HESSIAN, Guide, qui
 from jaxrel.solvers.solution import Solver, Status
 
 # A tabulated refit is so quick that matching pays only where this share of resamples is distinct.
-_SHARE_IF_TABULATED = 0.025
+# The exact steps that matched resamples take are far dearer for ranked units.
+_SHARE_IF_TABULATED, _SHARE_IF_RANKED = 0.15, 0.025
 # In a study, making a replication's table takes as long as this many refits.
 _WORTH_A_TABLE = 500
+# One fit of one parameter takes few steps anyway.
+_WORTH_A_PREDICTION_IF_ALONE = 10_000
 
 
 @pytree
@@ -93,7 +96,8 @@ def refit(job: Refit, count: int, fitted: FittedSample | None = None) -> Estimat
     tabulate = observed and can_tabulate(job.criterion, job.with_cov)
     # Then `theta` means the same in every group, and nothing is measured from a group's own estimate.
     alike = theta_map.columns is None and not theta_map.family.locations and not job.with_score
-    share = _SHARE_IF_TABULATED if tabulate else USUAL_SHARE
+    ranked = fitted is not None and fitted.data.rows.rank is not None
+    share = USUAL_SHARE if not tabulate else _SHARE_IF_RANKED if ranked else _SHARE_IF_TABULATED
     found = solve_distinct(job, [(job.criterion, job.source)], lanes, between_groups=alike, share=share)
     if found is None and fitted is not None and observed:
         found = _from_tables(job, lanes, fitted) if tabulate else _by_exact_steps(job, lanes, fitted)
@@ -102,7 +106,8 @@ def refit(job: Refit, count: int, fitted: FittedSample | None = None) -> Estimat
 
 def _by_exact_steps(job: Refit, lanes: np.ndarray, fitted: FittedSample) -> Estimate:
     """From predicted starts, where there are enough resamples of observed units to repay compiling that."""
-    if lanes.shape[1] < _WORTH_A_TABLE or job.suits_host(lanes.size, quick) or not can_predict(fitted):
+    least = _WORTH_A_PREDICTION_IF_ALONE if job.start.size == 1 else _WORTH_A_TABLE
+    if lanes.shape[1] < least or job.suits_host(lanes.size, quick) or not can_predict(fitted):
         return solve_across(job, lanes)
     found = predicted(job, fitted, lanes.shape[1])
     group, lane = np.nonzero(found.status == Status.NOT_CONVERGED)

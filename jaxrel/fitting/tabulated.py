@@ -53,7 +53,8 @@ VOUCHED = 1e-6
 _WIDEST_IF_ALONE = 1.5
 # In radii. Newton squares the error, so the last step leaves less than 1e-7 of a standard error.
 _ROUGH_STEP, _LAST_STEP, _LAST_STEP_FOR_HESSIAN = 5e-3, 1e-4, 1e-8
-_BLOCK, _BLOCK_ELEMENTS = 64, 1 << 15
+# A polynomial in one parameter is so little work that it takes longer blocks to hide XLA's overhead.
+_BLOCK, _BLOCK_IF_ALONE, _BLOCK_ELEMENTS = 64, 256, 1 << 15
 
 
 def can_tabulate(criterion: Criterion, with_cov: bool) -> bool:
@@ -112,7 +113,8 @@ class Table:
 
     @property
     def block(self) -> int:
-        return min(max(_BLOCK_ELEMENTS // self.source.width // 8 * 8, 8), _BLOCK)
+        most = _BLOCK_IF_ALONE if self.centre.shape[-1] == 1 else _BLOCK
+        return min(max(_BLOCK_ELEMENTS // self.source.width // 8 * 8, 8), most)
 
     @property
     def width(self) -> int:

@@ -65,8 +65,8 @@ def terms_at(
     criterion: Criterion, rows: Rows, centre: Array, axes: Array, nodes: Array
 ) -> tuple[np.ndarray, np.ndarray]:
     """[group, node, term] at `centre + axes @ node`, and the groups in which all are finite. Others get 0."""
-    effort = Effort.MODEST if len(centre) == 1 else Effort.FULL
-    values = across(Terms(criterion, rows), centre[:, None] + nodes @ axes.swapaxes(1, 2), effort=effort)
+    points = centre[:, None] + nodes @ axes.swapaxes(1, 2)
+    values = across(Terms(criterion, rows), points, effort=Effort.MODEST)
     with np.errstate(invalid="ignore", over="ignore"):
         finite = np.isfinite(values.sum(axis=(1, 2)))
     return values if finite.all() else np.where(finite[:, None, None], values, 0.0), finite

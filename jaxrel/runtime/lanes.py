@@ -49,6 +49,8 @@ class _Layout(NamedTuple):
     room: int
     # With none, the job runs on the CPU.
     gpus: Sequence[Any] = ()
+    # Its lanes take many steps each. Such code is slow to optimise, and runs no faster for it.
+    narrow: bool = False
 
 
 def per_group(tree: Any, groups: int) -> Any:
@@ -72,7 +74,7 @@ def across(
 ) -> Any:
     """For inputs [group, lane, ...]. A chunk holds lanes of one group, which share its data, or of many."""
     groups, count = jax.tree.leaves(lanes)[0].shape[:2]
-    chunk, _, gpus = layout = _layout(job, groups * count, widest)
+    chunk, _, gpus, _ = layout = _layout(job, groups * count, widest)
     if gpus and groups == 2:
         # These may be the limits of one analysis, and one may need a round more than the other.
         apart = (across(take(job, one), take(lanes, one), solver, widest, effort) for one in np.s_[:1, 1:])
@@ -100,7 +102,7 @@ def each(
 
     Lanes that are left from `among` others run where those did, so that their number chooses no kernel.
     """
-    chunk, _, _ = layout = _layout(job, max(len(groups), among), widest)
+    chunk, *_ = layout = _layout(job, max(len(groups), among), widest)
     chunks = -(-len(groups) // chunk)
     group, chunked = jax.tree.map(
         lambda x: _padded(x, chunks * chunk, 0).reshape(chunks, chunk, *x.shape[1:]), (groups, lanes)
@@ -119,7 +121,8 @@ def _layout(job: Job, lanes: int, widest: int | None) -> _Layout:
         chunk = _power_above(-(-LEAST_ELEMENTS // job.width))
         return _Layout(chunk, 1 if widest else min(_GPU_LANES // chunk, _GPU_CHUNKS), gpus)
     chunk = min(_power_below(CHUNK_ELEMENTS // job.width), widest or WIDEST_CHUNK)
-    return _Layout(chunk, _power_below(min(_ELEMENTS_PER_CALL // (16 * chunk * job.width), CHUNKS_PER_CALL)))
+    room = _power_below(min(_ELEMENTS_PER_CALL // (16 * chunk * job.width), CHUNKS_PER_CALL))
+    return _Layout(chunk, room, narrow=widest is not None and job.width <= SMALL_WIDTH)
 
 
 def _power_below(number: int) -> int:
@@ -142,14 +145,14 @@ def _run(
     job: Job, groups: np.ndarray, lanes: Any, solver: Any, layout: _Layout, effort: Effort | None
 ) -> Any:
     """Every call has the same shapes, and is told how many of its chunks are real: nothing recompiles."""
-    chunks, count, (chunk, room, gpus) = len(groups), _groups(job), layout
+    chunks, count, (chunk, room, gpus, narrow) = len(groups), _groups(job), layout
     if gpus:
         effort, usual, sharers = Effort.FULL, min(_GPU_GROUPS, LEAST_ELEMENTS // job.width), len(gpus)
     else:
-        if effort not in (None, Effort.FULL):
+        if effort not in (None, Effort.FULL) and count == 1:
             room = min(room, _CHUNKS_IF_MODEST)
         small = job.width <= SMALL_WIDTH and count == 1 and (chunk == 1 or chunks * chunk <= _FEW_LANES)
-        effort = effort or (Effort.LEAST if small else Effort.FULL)
+        effort = effort or (Effort.LEAST if small else Effort.MODEST if narrow else Effort.FULL)
         usual = min(_CPU_GROUPS, (1 << 17) // job.width)
         # A few quick chunks are not worth a second thread.
         sharers = workers.lanes_open() if chunks * chunk * job.width >= 4 * CHUNK_ELEMENTS else 1
