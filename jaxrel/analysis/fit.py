@@ -238,6 +238,9 @@ class Fit(Estimates):
 
         return checks_options(forecasts)(self, horizons, levels, *given, **options)
 
+    def _refitted(self, sample: Any) -> "Fit":
+        return fit(sample, self.family, self.estimator, self.formula, self.fixed, self.ties)
+
     def plot(self, kind: str | None = None, **options: Any) -> Any:
         """Draws the fit on matplotlib axes and returns them; `jaxrel.plots` has the kinds."""
         from jaxrel.figures.kinds import of_fit

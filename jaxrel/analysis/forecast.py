@@ -1,6 +1,9 @@
 """A fit's forecast, as a table and in words."""
 
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +11,19 @@ import pandas as pd
 
 from jaxrel.analysis import results
 from jaxrel.analysis.estimates import Estimates
-from jaxrel.errors import DataError, unknown
+from jaxrel.errors import DataError, JaxrelError, JaxrelWarning, unknown
 from jaxrel.families.family import Family
 from jaxrel.forecasting.chances import Chances
+from jaxrel.forecasting.coarsening import MANY_ROWS, coarsened
 from jaxrel.forecasting.cohorts import in_service, survivors_of
 from jaxrel.forecasting.prediction import checked_horizons, checked_time, method_named, predict
 from jaxrel.intervals.request import Request
+from jaxrel.intervals.resampler import cells_of, has_single_units
 from jaxrel.output.page import Block, Table, number
 from jaxrel.runtime.settings import computing
+
+# A coarsened sample serves if no estimate moves by a standard error, and no error by this share.
+_ALIKE = 0.02
 
 
 def forecasts(
@@ -43,9 +51,13 @@ def forecasts(
     about |= {"cause": cause, "unit": fit.sample.reading.unit if fit.sample.reading else None}
     thetas = None
     if method == "bootstrap" and fit._theta_map.size:
-        resampler = results.resampler_for([fit._fitted], requests[0])
+        source, request = _to_resample(fit, requests[0])
+        resampler = results.resampler_for([source._fitted], request)
         with computing():
             thetas = np.asarray(resampler.resampled[0].theta[0])
+        if source is not fit:
+            # Only the spread is borrowed: the refits are centred on the fit's own estimate.
+            thetas = fit._theta + (thetas - source._theta) @ np.linalg.solve(fit._slopes, source._slopes).T
         about |= {"resampling": resampler.kinds[0], "resamples": len(thetas), "seed": requests[0].seed}
     found = predict(fitted, thetas, horizons, np.concatenate([each.tails for each in requests]).tolist())
     results.warn_of_failed(found.failed, requests[0].resamples)
@@ -55,6 +67,25 @@ def forecasts(
         tables.append(pd.DataFrame(columns | {"lower": lower, "upper": upper}))
         tables[-1].attrs = {"level": request.level, "failed": found.failed, **about}
     return tables
+
+
+def _to_resample(fit: Any, request: Request) -> tuple[Estimates, Request]:
+    """The fit and the request as they are, unless the sample is so large that refits would take minutes."""
+    sample, kind = fit.sample, "weights" if request.resampling == "auto" else request.resampling
+    if fit.estimator != "ml" or kind == "parametric" or sample.inspections is not None:
+        return fit, request
+    if sample.units > MANY_ROWS and not has_single_units(cells_of(fit._fitted)):
+        # A plan is replayed unit by unit, and weights are drawn row by row.
+        request = replace(request, resampling=kind)
+    if np.count_nonzero(fit._fitted.data.rows.count) < MANY_ROWS or fit.family.discrete:
+        return fit, request
+    with suppress(JaxrelError), warnings.catch_warnings(action="ignore", category=JaxrelWarning):
+        if (coarse := coarsened(sample, fit.formula.variables if fit.formula else ())) is not None:
+            near, se = fit._refitted(coarse), np.array([*fit.se.values()])
+            moved = np.abs(np.subtract([*near.params.values()], [*fit.params.values()]))
+            if (moved <= se).all() and np.allclose([*near.se.values()], se, rtol=_ALIKE, atol=0):
+                return near, replace(request, resampling=kind)
+    return fit, request
 
 
 def _place_of(cause: Any, family: Family) -> int:

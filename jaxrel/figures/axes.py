@@ -70,6 +70,9 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: str = "best", facts: Se
     """`legend` is the corner to try first, and `facts` are lines for under the title."""
     ax.set(xlabel=plain(x), ylabel=plain(y), axisbelow=True)
     ax.grid(True, alpha=0.3)
+    if facts and ax.get_yscale() == "linear" and not 1e-3 < np.abs(ax.get_ylim()).max() < 1e5:
+        # A common factor would stand above the axis, among the facts.
+        ax.yaxis.set_major_formatter(_number)
     letter(ax, plain(title), [plain(fact) for fact in facts], legend)
     return ax
 
@@ -92,7 +95,11 @@ def log_axis(ax: Axes, which: str) -> None:
 
 
 def _number(value: float, position: Any) -> str:
-    return f"{value:,.8g}" if 1e-4 <= value < 1e7 else f"{value:.3g}".replace("e+0", "e").replace("e-0", "e-")
+    return (
+        f"{value:,.8g}"
+        if 1e-4 <= abs(value) < 1e7
+        else f"{value:.3g}".replace("e+0", "e").replace("e-0", "e-")
+    )
 
 
 def paper(ax: Axes, heights: np.ndarray, low: float, high: float) -> None:

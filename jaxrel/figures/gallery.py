@@ -7,8 +7,10 @@ from typing import Any
 
 from jaxrel.figures.axes import Axes
 from jaxrel.figures.distribution import cdf, hazard, probability, survival
+from jaxrel.figures.exposure import exposure
 from jaxrel.figures.stress import life_stress
 from jaxrel.figures.subjects import Fitted
+from jaxrel.model.formula.changing import Changing
 
 _INCHES, _DOTS_PER_INCH = (6.4, 4.8), 130
 
@@ -18,7 +20,9 @@ def plots_of(fit: Fitted, at: list[Any], level: float) -> Iterator[tuple[str, Ca
     first = ("Distribution plot", cdf) if fit.family.discrete else ("Probability plot", probability)
     for name, plot in (first, ("Survival plot", survival), ("Hazard plot", hazard)):
         yield name, partial(plot, fit, at or None, level)
-    if fit.formula is not None and fit.formula.steady is fit.formula and fit.formula.variables:
+    if isinstance(fit.formula, Changing):
+        yield "Plot against exposure, with the history of stress", partial(exposure, fit)
+    elif fit.formula is not None and fit.formula.variables:
         yield "Plot of life against stress", partial(life_stress, fit, at[0] if at else None, level=level)
 
 

@@ -91,6 +91,10 @@ def _legend(ax: Any, entries: list[tuple[Any, str]], corner: str) -> float:
     size = _extent(legend)
     share = (size + 2 * _CLEAR + legend.borderaxespad * legend.prop.get_size_in_points()) / room
     drawn = [each for artist in (*ax.lines, *ax.collections, *ax.patches) for each in _shapes(ax, artist)]
+    inward = ax.transAxes.inverted()
+    drawn += [
+        (inward.transform(inset.get_tightbbox().corners()[[0, 1, 3, 2]]), "region") for inset in ax.child_axes
+    ]
     for name in sorted(_CORNERS, key=lambda name: name != corner) if (share < 1).all() else ():
         box = Bbox.from_bounds(*np.multiply(_CORNERS[name], 1 - share), *share)
         if not any(_touches(box, *each) for each in drawn):

@@ -30,7 +30,13 @@ class Series:
     @property
     def counts(self) -> str:
         """To follow its label."""
-        return "" if self.sample is None else f" ({self.sample.failures:,} of {self.sample.units:,} failed)"
+        if (sample := self.sample) is None:
+            return ""
+        return (
+            f" ({sample.failures:,} of {sample.units:,} failed)"
+            if sample.censored
+            else f" (n = {sample.units:,})"
+        )
 
     def observed(self) -> tuple[Empirical, np.ndarray] | None:
         """The empirical estimate, and its cdf before its first cell and after each.

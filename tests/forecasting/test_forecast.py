@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import jaxrel as jr
 from jaxrel.forecasting import prediction
+from jaxrel.forecasting.coarsening import coarsened
 
 slow = pytest.mark.slow
 
@@ -137,6 +138,35 @@ def test_pooling_a_large_fleet_moves_no_limit_by_a_hundredth_of_the_width(monkey
         assert (abs(pooled[end] - exact[end]) <= np.ceil((exact.upper - exact.lower) / 100)).all()
 
 
+@slow
+def test_a_large_sample_has_the_limits_of_large_sample_theory():
+    rng = np.random.default_rng(2)
+    ages, lives = rng.uniform(0, 2000, 60_000), 7000 * rng.weibull(2, 60_000)
+    fit = jr.fit(jr.Sample(np.minimum(ages, lives), lives < ages), "weibull")
+    row, left, centre = fit.forecast(2000).iloc[0], ages[lives >= ages], np.array([*fit.params.values()])
+
+    def chances(params):
+        return weibull_chances(left, left + 2000, *params)
+
+    slopes = optimize.approx_fprime(centre, lambda params: chances(params).sum(), 1e-7 * centre)
+    sd = np.sqrt(slopes @ fit.cov.to_numpy() @ slopes + chances(centre) @ (1 - chances(centre)))
+    # A 5% point of 2,000 resamples has a standard error of 0.047 sd, and skewness moves both by about 0.03.
+    expected = row.expected + sd * stats.norm.ppf([0.05, 0.95])
+    assert [row.lower, row.upper] == pytest.approx(expected, abs=(3 * 0.047 + 0.03) * sd)
+
+
+def test_coarsening_keeps_each_kind_of_row_and_the_totals():
+    rng = np.random.default_rng(3)
+    entry, lot = rng.choice([0.0, 0.1], 40_000), rng.choice(["a", "b"], 40_000)
+    time, failed = entry + rng.exponential(size=40_000), rng.random(40_000) < 0.1
+    sample = jr.Sample(time, failed, entry=entry, covariates={"lot": lot})
+    coarse = coarsened(sample, ["lot"])
+    assert len(coarse) < 8000 and (coarse.units, coarse.failures) == (40_000, failed.sum())
+    assert set(coarse.entry) == set(sample.entry)
+    own = (coarse.covariates["lot"] == "a") & (coarse.event == 1)
+    assert coarse.count[own] @ coarse.time[own] == pytest.approx(time[(lot == "a") & failed].sum(), rel=1e-12)
+
+
 @pytest.mark.parametrize(
     "options, words",
     [
@@ -161,3 +191,12 @@ def test_nonsense_is_refused(cages, options, words):
 def test_a_sample_with_no_survivor_has_no_forecast():
     with pytest.raises(jr.DataError, match="fleet="):
         jr.fit(jr.datasets.load("ball_bearings"), "weibull").forecast(10)
+
+
+@slow
+def test_the_experiment_runs(tmp_path):
+    from experiments.forecast.__main__ import main
+
+    main(["--replications", "2", "--resamples", "150", "--out", str(tmp_path)])
+    widths = pd.read_csv(tmp_path / "results.csv").eval("upper - lower").to_numpy().reshape(2, 2)
+    assert (widths[:, 0] > widths[:, 1]).all(), "bootstrap limits are wider than plug-in ones"
