@@ -33,5 +33,10 @@ class Criterion:
     inspections: Array | None = None
 
     @property
+    def stiff(self) -> bool:
+        """The family is too stiff to have a second optimum, so the way to one does not matter."""
+        return len(self.theta_map.family.params) < 3
+
+    @property
     def ordered(self) -> bool:
         return self.estimator in (*ORDERED, "distance")

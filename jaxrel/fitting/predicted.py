@@ -102,7 +102,7 @@ class Predicted:
 
 def can_predict(fitted: FittedSample) -> bool:
     criterion, rows, size = fitted.criterion, fitted.data.rows, fitted.start.shape[1]
-    if criterion.estimator not in ("ml", "distance") or size not in _DEGREES:
+    if criterion.estimator not in ("ml", "distance") or size not in _DEGREES or not criterion.stiff:
         return False
     values = 2 * rows.count.size * len(ball.central(size, _DEGREES[size], _SPREAD / _RADIUS)[0])
     return values <= MOST_VALUES and not has_closed_form(criterion, rows)

@@ -74,7 +74,10 @@ class Refit:
         going: Callable[..., Array] = unfinished,
     ) -> Estimate:
         last_step = QUICK_STEP_FOR_HESSIAN if self.with_cov else QUICK_STEP
-        found = quick(without_value(evaluate), start, last_step, guide, going)
+        family = self.criterion.theta_map.family
+        # A threshold can pass a failure, and nothing is known of the support of a user's family.
+        walled = family.has_pole or not family.lasting_name
+        found = quick(evaluate if walled else without_value(evaluate), start, last_step, guide, going)
         estimate = estimate_from(self.criterion, data, found, quick, self.with_cov)
         if estimate.cov is None or self.criterion.ties != "ordinal":
             return estimate
@@ -89,7 +92,8 @@ def refit(job: Refit, count: int, fitted: FittedSample | None = None) -> Estimat
     """
     groups, theta_map = len(job.start), job.criterion.theta_map
     lanes = np.broadcast_to(np.arange(count, dtype=np.int32), (groups, count))
-    if fitted is not None and job.criterion.estimator in LIKELIHOODS and theta_map.size > 1:
+    guided = job.criterion.estimator in LIKELIHOODS and theta_map.size > 1 and job.criterion.stiff
+    if fitted is not None and guided:
         job = replace(job, guide=Guide(fitted.information, np.ones(groups)))
     observed = fitted is not None and isinstance(job.source, Observed)
     observed &= workers.on_cpu(lanes.size * job.width) and (groups == 1 or count >= _WORTH_A_TABLE)

@@ -102,7 +102,7 @@ class SignedRoot:
             prepare(_first_values, self.function, [each.theta_map for each in self.criteria], start[:, :1])
         fits = zip(self.sources, self.criteria, strict=True)
         evaluate = joint(self.criteria, [drawn(source, criterion, index).rows for source, criterion in fits])
-        if solver is quick:
+        if solver is quick and all(criterion.stiff for criterion in self.criteria):
             evaluate, guide = _begun(evaluate, start)
             free = quick(evaluate, start, guide=guide)
             evaluate, guide = _begun(linearised(evaluate, quantity, self.level, self.metric), start)

@@ -139,7 +139,7 @@ class Profile:
     @property
     def _regular(self) -> bool:
         """One analysis with a maximum, of families too stiff to have a second."""
-        stiff = all(len(each.family.params) < 3 for each in self.inference.resampler.theta_maps)
+        stiff = all(fitted.criterion.stiff for fitted in self.inference.fits)
         return len(self.start) == 1 and stiff and bool(converged(self.inference)[0])
 
     def _from_corners(self, roots: Roots, lanes: np.ndarray, groups: np.ndarray, goal: np.ndarray) -> None:

@@ -77,6 +77,8 @@ def quick(
             hessian = xp.where(own, hessian, for_lanes(guide.hessian, own))
         move = descent(here.gradient, hessian, 1.0)
         done = own & move.newton & (length_of(move.step) < last_step) & (move.gain < QUICK_GAIN / weight)
+        # A unit that the model rules out has no slope, so the others can settle without it.
+        done &= xp.isfinite(here.value)
         # Where the Hessian is indefinite, whole steps swing a location to and fro while its spread shrinks.
         step = xp.where(move.newton, move.step, move.step / 2)
         if guide is not None:
@@ -95,7 +97,7 @@ def quick(
 
 
 def without_value(evaluate: Callable[[Array], Local]) -> Callable[[Array], Local]:
-    """`quick` steers by derivatives alone, so a caller that ignores the value need not pay for it."""
+    """`quick` steers by derivatives alone. Where the value cannot be infinite, it need not be paid for."""
     return lambda theta: evaluate(theta)._replace(value=np.float64(0))
 
 

@@ -233,3 +233,15 @@ def test_the_narrow_table_of_many_resamples_keeps_the_promise(tables, monkeypatc
     monkeypatch.setattr(refit, "can_tabulate", lambda *_: False)
     errors = (fast - fit.bootstrap(2000, "cases").params).abs().max() / pd.Series(fit.se)
     assert 0.98 < tables[0] < 1 and errors.max() < tabulated.VOUCHED
+
+
+def test_no_refit_puts_a_threshold_past_a_failure(monkeypatch):
+    """Such a unit has a likelihood of 0 and no slope, so Newton's steps alone can settle without it."""
+    monkeypatch.setattr(passes, "rescue", passes.careful)
+    monkeypatch.setattr(passes, "_on_host", lambda *_: True)
+    fit = jr.fit(jr.datasets.load("ball_bearings"), "weibull3")
+    with pytest.warns(match="refits failed"):
+        threshold = fit.bootstrap(120, "cases").params["threshold"].to_numpy()
+    counts = take(resampler(fit, "cases", 120).sources[0], 0).on_host(np.arange(120))
+    first = fit._fitted.data.rows.time[0][np.argmax(counts > 0, axis=1)]
+    assert np.isfinite(threshold).sum() > 60 and not (threshold >= first).any()
