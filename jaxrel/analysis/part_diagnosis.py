@@ -8,7 +8,7 @@ from jaxrel.errors import DataError, JaxrelError, NoMaximumError
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.families.family import Compound, Family
 from jaxrel.fitting.first import FittedSample
-from jaxrel.fitting.hidden_parts import POLE, collapsed, shares_of
+from jaxrel.fitting.hidden_parts import COLLAPSED, DOUBTFUL, POLE, shares_of, thin
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.runtime.lanes import per_group, take
 from jaxrel.runtime.settings import computing
@@ -72,7 +72,7 @@ def part_failure(sample: Sample, theta_map: ThetaMap, theta: np.ndarray, design:
     failures, width = np.split(shares, 2)
     if failures.min() < _GONE:
         what = "a part explains none of the failures"
-    elif collapsed(failures, width).any() or not np.ptp(width) < np.log(POLE):
+    elif thin(failures, width, COLLAPSED).any() or not np.ptp(width) < np.log(POLE):
         what = "a part collapses on one value or a few close ones, where the likelihood has no bound"
     else:
         what = "the parts cannot be told apart"
@@ -107,6 +107,15 @@ def part_doubt(sample: Sample, fitted: FittedSample) -> str:
                 f"well, with a log-likelihood lower by only {gain:.2f}. One part may do; jr.likelihood_ratio "
                 "with resamples= tests that."
             )
+    with computing():
+        shares = shares_of(theta_map, take(fitted.data.rows, 0))(fitted.estimate.theta[0])
+    failures, width = np.split(shares, 2)
+    for k in np.flatnonzero(thin(failures, width, DOUBTFUL)):
+        return (
+            f"Part {compound.labels[k]} of {compound.text} rests on about {failures[k]:.0f} close failures. "
+            "Chance alone makes such clusters, so it may not be real; jr.likelihood_ratio with resamples= "
+            "tests that."
+        )
     return ""
 
 

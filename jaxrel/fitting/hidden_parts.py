@@ -1,19 +1,21 @@
 """Fits of a mixture or an unnamed series, whose parts can swap places or collapse on a few failures."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.numerics.linalg import descent
 from jaxrel.estimators.objective import Objective
 from jaxrel.families.compound import mixture, panels, series
 from jaxrel.families.compound.parts import each_part, log_sum
 from jaxrel.families.family import Family, Params, probability
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Rows
-from jaxrel.numerics.driving import module_of, on_host
+from jaxrel.numerics.driving import in_turn, module_of, on_host
 from jaxrel.numerics.pytree import Array
 from jaxrel.runtime import stepwise
 from jaxrel.runtime.lanes import take
@@ -22,9 +24,10 @@ from jaxrel.solvers.solution import Solution, Status
 
 # A search that is still going after this many steps is following a collapse or a ridge.
 _STEPS = 70
-# Any two close failures give the likelihood a peak. It is no estimate: a part has collapsed if it explains
-# fewer failures than the first number, and is narrower than the widest part by the second.
-COLLAPSED = ((2.5, 10.0), (10.0, 30.0))
+# A part is thin if, for one of these pairs, it explains fewer failures than the first number, and is narrower
+# than the widest part by the second. Any two close failures give the likelihood a peak, which is a collapse
+# and no estimate. A few more give one that is in doubt.
+COLLAPSED, DOUBTFUL = ((2.5, 30.0), (10.0, 100.0)), ((4.0, 10.0), (10.0, 30.0))
 # A search that ends at no peak, with a part this many times narrower than another, has met the pole.
 POLE = 300.0
 # With less curvature than this in some direction, the end of a search is a ridge: the parts trade off freely.
@@ -46,8 +49,10 @@ def best_peak(theta_map: ThetaMap, rows: Rows, evaluate: Objective, guesses: Arr
         found = jax.lax.map(search, guesses)
         shares = jax.lax.map(_shares(theta_map, rows), found.theta)
     failures, width = xp.split(shares, 2, axis=1)
-    curved = xp.linalg.eigvalsh(xp.nan_to_num(found.hessian))[:, 0] > _RIDGE
-    sound = curved & ~collapsed(failures, width).any(axis=1)
+    # LAPACK would do, but two batches of it at once can block XLA's threads for good.
+    lowered = found.hessian - _RIDGE * np.eye(found.theta.shape[1])
+    curved = in_turn(lambda hessian: descent(hessian[0] * 0, hessian, 1.0).newton, lowered)
+    sound = curved & ~thin(failures, width, COLLAPSED).any(axis=1)
     peak = sound & (found.status == Status.CONVERGED)
     value = xp.where(xp.isfinite(found.value), found.value, xp.inf)
     # Without a peak, a collapse that fits best is the reason.
@@ -55,13 +60,10 @@ def best_peak(theta_map: ThetaMap, rows: Rows, evaluate: Objective, guesses: Arr
     return best._replace(status=xp.where(xp.any(peak), Status.CONVERGED, Status.NOT_UNIQUE).astype(np.int8))
 
 
-def collapsed(failures: Array, width: Array) -> Array:
+def thin(failures: Array, width: Array, limits: tuple[tuple[float, float], ...]) -> Array:
     """For each part, along the last axis."""
     narrower = width.max(axis=-1, keepdims=True) - width
-    (few, narrow), (several, narrowest) = COLLAPSED
-    return ((failures < few) & ~(narrower < np.log(narrow))) | (
-        (failures < several) & ~(narrower < np.log(narrowest))
-    )
+    return reduce(or_, ((failures < few) & ~(narrower < np.log(ratio)) for few, ratio in limits))
 
 
 def shares_of(theta_map: ThetaMap, rows: Rows) -> Callable[[Array], Array]:
