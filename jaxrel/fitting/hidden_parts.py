@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.numerics.linalg import descent
 from jaxrel.estimators.objective import Objective
 from jaxrel.families.compound import mixture, panels, series
 from jaxrel.families.compound.parts import each_part, log_sum
@@ -16,6 +15,7 @@ from jaxrel.families.family import Family, Params, probability
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.model.rows import Rows
 from jaxrel.numerics.driving import in_turn, module_of, on_host
+from jaxrel.numerics.linalg import descent
 from jaxrel.numerics.pytree import Array
 from jaxrel.runtime import stepwise
 from jaxrel.runtime.lanes import take
