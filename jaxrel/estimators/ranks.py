@@ -5,6 +5,7 @@ Rows are in order of time, failures before suspensions, with equal values pooled
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from jaxrel.model.rows import Rows
@@ -12,6 +13,8 @@ from jaxrel.numerics.pytree import Array
 
 # Up to this many rows a triangular sum is quicker than XLA's scan on a CPU.
 _TRIANGLE_UP_TO = 32
+# And so are sums over doubling spans, up to the size that first fits share, which must compile soon.
+_DOUBLING_UP_TO = 96
 
 
 class Ranks(NamedTuple):
@@ -50,6 +53,11 @@ def failure_times(rows: Rows) -> Array:
 
 def _sum_before(values: Array) -> Array:
     size = values.shape[0]
-    if size > _TRIANGLE_UP_TO:
+    if size > _DOUBLING_UP_TO:
         return jnp.cumsum(values) - values
+    if size > _TRIANGLE_UP_TO:
+        sums = values
+        for bit in range((size - 1).bit_length()):
+            sums = jax.lax.optimization_barrier(sums + jnp.pad(sums[: -(1 << bit)], (1 << bit, 0)))
+        return sums - values
     return jnp.sum(jnp.where(jnp.arange(size) < jnp.arange(size)[:, None], values, 0.0), axis=1)
