@@ -1,6 +1,6 @@
 """Fits of a mixture or an unnamed series, whose parts can swap places or collapse on a few failures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from operator import or_
 
@@ -135,6 +135,7 @@ def _ordered(theta_map: ThetaMap) -> Callable[[Array], Array]:
         key, order = median if compound.kind == "mixture" else -width, jnp.arange(len(compound.parts))
         for group in groups:
             order = order.at[group].set(jnp.asarray(group)[jnp.argsort(key[group])])
+        order = jnp.where(_keeps_fixed(theta_map, order), order, jnp.arange(len(order)))
         points = jax.vmap(lambda theta: _moved(theta_map, groups, order, theta))(points)
         back = jax.jacfwd(partial(_moved, theta_map, groups, jnp.argsort(order)))(points[0])
         return jnp.concatenate([jnp.ptp(width)[None], points.ravel(), back.ravel()])
@@ -142,17 +143,44 @@ def _ordered(theta_map: ThetaMap) -> Callable[[Array], Array]:
     return ordered
 
 
+def as_ordered(theta_map: ThetaMap, values: Mapping[str, float]) -> dict[str, float]:
+    """On the host: known parameters, with the parts in the order that fits in this map give them."""
+    family = theta_map.family
+    if not are_hidden(family) or theta_map.columns is not None or not _alike(theta_map):
+        return dict(values)
+    theta = theta_map.theta_near(values, None, np.ones(1))
+    moved = stepwise.one_by_one(_ordered, (theta_map,), 4)(np.tile(theta, 3))[1 : 1 + len(theta)]
+    if np.allclose(moved, theta, 1e-12, 1e-12):
+        return dict(values)
+    named = theta_map.named(moved)
+    return {**values, **{name: float(named[name]) for name in theta_map.free}}
+
+
 def _alike(theta_map: ThetaMap) -> list[np.ndarray]:
-    """Sets of parts that could swap. A fixed parameter pins its part, and a fixed weight all of them."""
+    """Sets of parts that could swap: of one family, and with the same parameters fixed."""
     compound = theta_map.family.compound
     assert compound is not None
-    if compound.kind == "mixture" and set(mixture.weight_names(compound)) & set(theta_map.fixed):
+    names = mixture.weight_names(compound) if compound.kind == "mixture" else []
+    if len({name in theta_map.fixed for name in names}) > 1:
         return []
-    groups: dict[Family, list[int]] = {}
+    groups: dict[tuple[Family, tuple[bool, ...]], list[int]] = {}
     for k, part in enumerate(compound.parts):
-        if all(compound.name_of(k, name) in theta_map.free for name in part.params):
-            groups.setdefault(part, []).append(k)
+        free = tuple(compound.name_of(k, name) in theta_map.free for name in part.params)
+        groups.setdefault((part, free), []).append(k)
     return [np.array(group) for group in groups.values() if len(group) > 1]
+
+
+def _keeps_fixed(theta_map: ThetaMap, order: Array) -> Array:
+    """Whether the order swaps only parts that are held at equal values, as with weights of a half."""
+    compound, fixed = theta_map.family.compound, theta_map.fixed
+    assert compound is not None
+    places = range(len(compound.parts))
+    own = dict.fromkeys(name for part in compound.parts for name in part.params)
+    held = [[fixed.get(compound.name_of(k, name), 0.0) for k in places] for name in own]
+    if compound.kind == "mixture" and set(mixture.weight_names(compound)) <= set(fixed):
+        held.append(mixture.weights(compound, fixed))
+    values = jnp.array(held)
+    return jnp.allclose(values[:, order], values, 1e-12, 0.0)
 
 
 def _moved(theta_map: ThetaMap, groups: list[np.ndarray], order: Array, theta: Array) -> Array:
@@ -163,13 +191,12 @@ def _moved(theta_map: ThetaMap, groups: list[np.ndarray], order: Array, theta: A
     new = dict(old)
     for group in groups:
         for name in compound.parts[group[0]].params:
-            for k in group:
+            for k in group if compound.name_of(group[0], name) in old else ():
                 chosen = [order[k] == j for j in group]
                 new[compound.name_of(k, name)] = jnp.select(
                     chosen, [old[compound.name_of(j, name)] for j in group]
                 )
-    if groups and compound.kind == "mixture":
-        names = mixture.weight_names(compound)
+    if groups and compound.kind == "mixture" and (names := mixture.weight_names(compound))[0] in old:
         logits = [old[name] for name in names]
         last = (
             -logits[0]

@@ -107,7 +107,10 @@ def _form(fitted: FittedSample, plan: plans.Plan | None) -> tuple[bool, bool]:
 
 def _check_testable(fitted: FittedSample, plan: plans.Plan | None) -> None:
     simulator, size = fitted.simulator, fitted.criterion.theta_map.size
-    if isinstance(plan, plans.Inspections) and fitted.data.rows.design is None and len(plan.times) <= size:
+    # Each inspection gives a count for each mode.
+    kinds = max(len(fitted.criterion.theta_map.family.modes), 1)
+    alike = fitted.data.rows.design is None
+    if isinstance(plan, plans.Inspections) and alike and kinds * len(plan.times) <= size:
         raise DataError(
             f"A model with {size} free parameters can match the counts of {len(plan.times)} inspections "
             "exactly, so there is nothing to test. It takes more inspections than free parameters."

@@ -58,11 +58,19 @@ def simulated_ratios(
             rows = each(per_group(draw, 1), np.zeros(len(numbers), int), numbers, widest=32)
             rows = jax.tree.map(np.asarray, rows)
             low, _ = _maxima(narrow, rows, slice(columns))
-            high, peakless = _maxima(wide, rows, slice(columns, None))
+            high, peakless = _maxima(wide, _recoded(rows, narrow, wide), slice(columns, None))
             # With no peak for its parts, the larger model has gained nothing.
             high = np.where(peakless & are_hidden(wide.theta_map.family), low, high)
             ratios.append(np.maximum(2 * (high - low), 0.0))
     return np.concatenate(ratios)
+
+
+def _recoded(rows: Rows, narrow: Criterion, wide: Criterion) -> Rows:
+    """A mode is coded by its place in a series, and the two may list theirs in different orders."""
+    if rows.mode is None:
+        return rows
+    places = [0, *(1 + wide.theta_map.family.modes.index(mode) for mode in narrow.theta_map.family.modes)]
+    return rows._replace(mode=np.array(places, float)[rows.mode.astype(int)])
 
 
 def _maxima(criterion: Criterion, rows: Rows, columns: slice) -> tuple[np.ndarray, np.ndarray]:

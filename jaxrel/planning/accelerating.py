@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxrel import plans
 from jaxrel.errors import DataError
-from jaxrel.model.formula.conditions import in_words
+from jaxrel.model.formula.conditions import history_in, in_words
 from jaxrel.options import checks_options
 from jaxrel.planning import arguments
 from jaxrel.planning.accelerated_test import AcceleratedTest
@@ -51,6 +51,11 @@ def accelerated(
     guess = Guess.of(model, stresses.ends, [*fixed_names(model, fixed), *stresses.idle_columns()])
     wanted = one_quantity(quantity).under(stresses.use)
     at = wanted.condition
+    if history_in(at):
+        raise DataError(
+            "An accelerated plan is for life at one steady condition of use. For life under a duty profile, "
+            "try Levels plans with jr.planning.units."
+        )
     if at and np.any(design_at(guess.formula, at) != stresses.ends[0]):
         raise DataError(
             f"The quantity is at {in_words(at)}, and use is at {in_words(stresses.use)}. "

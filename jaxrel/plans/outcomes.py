@@ -10,6 +10,7 @@ import numpy as np
 from jaxrel.families.compound import panels, series
 from jaxrel.families.compound.parts import log_sum
 from jaxrel.families.family import Family, Params
+from jaxrel.model.exposure import PIECES, Exposed, exposed
 from jaxrel.model.rows import Rows
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
@@ -62,10 +63,10 @@ def completed(rows: Rows, family: Family, p: Params, masked: Array | None, key: 
 
 def _with_immune(rows: Rows, family: Family, p: Params) -> Rows:
     """A unit that is watched for ever and never fails is seen running once all who can fail have done so."""
-    ends = [
-        part.time_at_hazard(jnp.asarray(panels.LAST_HAZARD), own)
-        for part, own in panels.simple_parts(family, p)
-    ]
+    parts = panels.simple_parts(family, p)
+    if isinstance(family, Exposed) and PIECES in p:
+        parts = [(exposed(part, family.ramps), {**own, PIECES: p[PIECES]}) for part, own in parts]
+    ends = [part.time_at_hazard(jnp.asarray(panels.LAST_HAZARD), own) for part, own in parts]
     end = jnp.minimum(reduce(jnp.maximum, ends), LARGEST / 2)
     never = rows.time >= LARGEST
     if rows.late is not None and rows.entry is not None:

@@ -86,7 +86,7 @@ class _Text(Quantity):
             )
         if self.text in domains and not ambiguous:
             return _Parameter(self.name, self.text).bind(theta_map, formula)
-        if found := _spelt(self.text, self.at):
+        if found := _spelt(self.text, self.at, theta_map.family.modes):
             return (found.named(self.name) if renamed else found).bind(theta_map, formula)
         if column := _column(self.text, theta_map, formula):
             return _Parameter(self.name if renamed else column, column).bind(theta_map, formula)
@@ -94,14 +94,16 @@ class _Text(Quantity):
         return OwnQuantity(self.name, expression, RANGES[self.range]).bind(theta_map, formula)
 
 
-def _spelt(text: str, at: Condition | None) -> Quantity | None:
+def _spelt(text: str, at: Condition | None, known: tuple[str, ...] = ()) -> Quantity | None:
     """A feature of life, such as "B10", "B10 by seal + motor" or "cause(seal, 3000)"."""
     if match := _CAUSE.fullmatch(text):
         return cause(match[1].strip("\"'"), float(match[2]) if match[2] else None, at)
     stem, *by = re.split(r"\s+by\s+", text, maxsplit=1)
+    # A mode's own name may have a plus in it.
+    modes = (by if by[0] in known else by[0].split("+")) if by else None
     for pattern, make in _SPELLINGS.items():
         if match := re.fullmatch(pattern, stem.replace(" ", "").lower()):
-            return make(*map(float, match.groups()), at=at, modes=by[0].split("+") if by else None)
+            return make(*map(float, match.groups()), at=at, modes=modes)
     return None
 
 

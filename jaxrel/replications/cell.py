@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrel import plans
-from jaxrel.errors import DataError
+from jaxrel.errors import DataError, warn
 from jaxrel.estimators.criterion import ORDERED, Criterion
 from jaxrel.fitting.evaluating import simulated_rows
 from jaxrel.fitting.first import FittedSample, Simulator
+from jaxrel.fitting.hidden_parts import are_hidden, as_ordered
 from jaxrel.fitting.problem import (
     check_resampling,
     checked_values,
@@ -25,6 +26,8 @@ from jaxrel.model.formula import Formula
 from jaxrel.model.formula.changing import Changing
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics import streams
+from jaxrel.quantities.causes import Cause, WithModes
+from jaxrel.quantities.functions import Own, Parameter
 from jaxrel.quantities.names import bind_all
 from jaxrel.runtime import memory, workers
 from jaxrel.runtime.lanes import per_group
@@ -45,6 +48,8 @@ _MODIFICATION = 2048
 # A refit of these costs several, since each tail is a quadrature. An unfinished block is lost at Ctrl-C.
 _COSTS = {"gamma": 8, "generalized-gamma": 8}
 _SAMPLES, _RESAMPLES = 0, 1
+# Quantities that can depend on which part of a compound is which.
+_OF_PARTS = (Parameter, Own, Cause, WithModes)
 
 
 class Outcomes(NamedTuple):
@@ -105,11 +110,39 @@ class Cell:
             formula = side.model._bound(None)[1]
             self._targets = bind_all(quantity, side.criteria[self.estimators[0]].theta_map, formula)
         self.quantities = [target.name for target in self._targets]
-        self.truths = [true_value(target, [side.truth for side in self._sides]) for target in self._targets]
+        self.truths = self._truths()
         self._chosen = {
             choose(m, t, [e]) for m in self.methods for t in self._targets for e in self.estimators
         }
         self.block = self._block()
+
+    def _truths(self) -> list[float]:
+        """Estimates put like parts in order, so those of the truth are scored in the same order."""
+        truths = [true_value(target, [side.truth for side in self._sides]) for target in self._targets]
+        side, family = self._sides[0], self._sides[0].truth.family
+        of_parts = [isinstance(target.function, _OF_PARTS) for target in self._targets]
+        if not are_hidden(family) or not any(of_parts):
+            return truths
+        assert family.compound is not None
+        if side.truth.columns is not None:
+            if len(set(family.compound.parts)) < len(family.compound.parts):
+                warn(
+                    f"Under a formula, like parts of {family.name} come in no set order, so scores for one "
+                    "part may mix them up. Those of the whole, such as B10, hold."
+                )
+            return truths
+        with computing():
+            values = as_ordered(side.criteria[self.estimators[0]].theta_map, side.truth.fixed)
+        if values == side.truth.fixed:
+            return truths
+        warn(
+            f"Fits put the like parts of {family.name} in order, so the truth is scored in that order too: "
+            f"{', '.join(f'{name} = {value:g}' for name, value in values.items())}."
+        )
+        return [
+            true_value(target, [ThetaMap.of(family, values)]) if moves else truth
+            for target, truth, moves in zip(self._targets, truths, of_parts, strict=True)
+        ]
 
     def _pair(self, truth: Pair, plan: Any, quantity: Any, fixed: Mapping[str, Any] | None) -> None:
         if quantity is not None and as_names(quantity) not in (["R"], ["reliability"]):

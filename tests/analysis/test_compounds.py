@@ -12,6 +12,7 @@ from scipy import integrate, optimize, stats
 import jaxrel as jr
 from experiments.hard_compounds.search import Rows, best_peak
 from jaxrel.cli import main
+from jaxrel.replications.cell import Cell
 
 DEVICE_G = jr.datasets.frame("device_g")
 MIXTURE, SERIES = "mixture(weibull, weibull)", "series(weibull, weibull)"
@@ -101,6 +102,43 @@ def test_a_fixed_parameter_keeps_its_part_in_place(mixed, two_lots):
     assert fit.loglik == approx(mixed.loglik, abs=1e-9)
     assert fit.params["scale_1"] == approx(mixed.params["scale_2"])
     assert fit.params["weight_1"] == approx(1 - mixed.params["weight_1"])
+
+
+@pytest.mark.slow
+def test_parts_held_at_equal_values_are_in_order():
+    for seed in range(6):
+        random = np.random.default_rng(seed)
+        life = np.append(100 * random.weibull(3, 15), 1000 * random.weibull(3, 15))
+        fit = jr.fit(life, MIXTURE, fixed={"weight_1": 0.5, "shape_1": 3, "shape_2": 3})
+        assert fit.params["scale_1"] < 200 < fit.params["scale_2"]
+    unequal = jr.fit(life[5:], MIXTURE, fixed={"weight_1": 0.6, "shape_1": 3, "shape_2": 3})
+    assert unequal.params["scale_2"] < 200 < unequal.params["scale_1"]
+
+
+def test_a_study_scores_the_parts_of_its_truth_in_order():
+    truth = jr.Model(MIXTURE, weight_1=0.6, shape_1=4, scale_1=60, shape_2=3, scale_2=10)
+    with pytest.warns(jr.JaxrelWarning, match="scored in that order"):
+        cell = Cell(truth, jr.plans.TypeI(30, 70), ["weight_1", "scale_1", "shape_2"])
+    assert cell.truths == approx([0.4, 10, 4])
+
+
+@pytest.mark.slow
+def test_a_simulated_ratio_matches_modes_by_name():
+    data = jr.datasets.load("device_g")
+    known = {"shape_wearout": 4}
+    smaller = jr.fit(data, "series(wearout=weibull, surge=weibull)", fixed=known | {"shape_surge": 0.7})
+    larger = jr.fit(data, "series(surge=weibull, wearout=weibull)", fixed=known)
+    found = jr.likelihood_ratio(smaller, larger, resamples=63)
+    # With 15 surges, chi-square is near enough to judge by.
+    expected = stats.chi2.sf(found.statistic, 1)
+    assert found.p == approx(expected, abs=4 * np.sqrt(expected * (1 - expected) / 63))
+
+
+def test_units_that_never_fail_outlast_the_others_under_a_history():
+    model = jr.Model("limited(weibull)", formula="log(volts)", coef=[19, -3], shape=2, fraction=0.5)
+    steps = jr.History.steps(start=[0, 48], volts=[110, 140])
+    sample = jr.simulate(model, jr.plans.Under(steps, jr.plans.Field(np.full(30, np.inf))))
+    assert sample.time[sample.event == 0].min() > sample.time[sample.event == 1].max()
 
 
 @pytest.mark.slow
