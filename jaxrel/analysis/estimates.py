@@ -21,10 +21,10 @@ from jaxrel.model.formula.changing import Changing
 from jaxrel.model.history import History
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.options import checks_options
-from jaxrel.quantities.life import Condition
 from jaxrel.quantities.names import bind_all
 from jaxrel.quantities.ratios import check_ratio
 from jaxrel.quantities.target import Target
+from jaxrel.quantities.unbound import Condition
 from jaxrel.runtime.lanes import per_group, take
 from jaxrel.sample.modes import masked_share
 from jaxrel.sample.sample import Sample

@@ -39,9 +39,10 @@ from jaxrel.model.history import History
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.options import checks_options, passes_options_to
 from jaxrel.quantities.duty import map_at
-from jaxrel.quantities.life import Condition, design_at, quantile, reliability
+from jaxrel.quantities.life import quantile, reliability
 from jaxrel.quantities.names import as_quantities, as_quantity, is_list, one_quantity, parameter
 from jaxrel.quantities.target import Target
+from jaxrel.quantities.unbound import Condition, design_at
 from jaxrel.reading.history import as_histories
 from jaxrel.reading.reader import as_sample
 from jaxrel.runtime.ahead import prepare, someone_is_typing

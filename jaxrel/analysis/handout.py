@@ -22,8 +22,9 @@ from jaxrel.model.formula.conditions import as_condition
 from jaxrel.output.atomic import writable, write_for_user
 from jaxrel.output.document import Picture, Section, document
 from jaxrel.output.page import Block, Table, number, table_of
-from jaxrel.quantities.life import Condition, mean, quantile
+from jaxrel.quantities.life import mean, quantile
 from jaxrel.quantities.names import as_quantities, parameter
+from jaxrel.quantities.unbound import Condition
 from jaxrel.version import __version__
 
 _NOTE = "Note: "

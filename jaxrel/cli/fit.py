@@ -17,8 +17,8 @@ from jaxrel.errors import ConvergenceError, DataError, JaxrelWarning, NoMaximumE
 from jaxrel.families import resolve, understood
 from jaxrel.families.combining import by_mode
 from jaxrel.output.page import Report, table_of
-from jaxrel.quantities.life import Quantity, design_at
 from jaxrel.quantities.names import AVERAGES, parameter
+from jaxrel.quantities.unbound import Quantity, design_at
 
 
 def fit_file(options: Namespace) -> Outcome:

@@ -15,8 +15,9 @@ from jaxrel.fitting.binding import variables_in
 from jaxrel.intervals.request import Request
 from jaxrel.model.formula.conditions import as_condition
 from jaxrel.model.formula.spelling import words
-from jaxrel.quantities.life import Quantity, acceleration_factor
+from jaxrel.quantities.life import acceleration_factor
 from jaxrel.quantities.names import AVERAGES, parse_quantity
+from jaxrel.quantities.unbound import Quantity
 from jaxrel.reading.history import as_histories
 from jaxrel.reading.reader import read
 from jaxrel.sample.arrays import is_text

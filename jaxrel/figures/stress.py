@@ -30,7 +30,7 @@ from jaxrel.model.expression import ZERO_CELSIUS
 from jaxrel.model.formula import Formula
 from jaxrel.model.formula.conditions import as_condition, history_in, values_at
 from jaxrel.model.formula.spelling import meant
-from jaxrel.quantities.life import Condition
+from jaxrel.quantities.unbound import Condition
 from jaxrel.sample.sample import Sample
 from jaxrel.truth.model import Model
 from jaxrel.truth.pair import SIDES, Pair

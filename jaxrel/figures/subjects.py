@@ -13,7 +13,7 @@ from jaxrel.intervals.inference import Inference
 from jaxrel.intervals.request import Request
 from jaxrel.model.formula import Formula
 from jaxrel.model.parameters import ThetaMap
-from jaxrel.quantities.life import Condition
+from jaxrel.quantities.unbound import Condition
 from jaxrel.sample.sample import Sample
 
 

@@ -12,8 +12,8 @@ from jaxrel.options import checks_options
 from jaxrel.output.page import Report, Table, number
 from jaxrel.planning.guess import Guess, as_model, fixed_names, solved
 from jaxrel.planning.optimum import GRID, LEAST_SHARE, Design, Search, whole_units
-from jaxrel.quantities.life import Quantity
 from jaxrel.quantities.target import Target
+from jaxrel.quantities.unbound import Quantity
 
 if TYPE_CHECKING:
     from jaxrel.planning.checking import PlanCheck

@@ -14,8 +14,8 @@ from jaxrel.planning.guess import Guess, as_model, fixed_names, require_estimabl
 from jaxrel.planning.optimum import Search
 from jaxrel.planning.stress_range import StressRange
 from jaxrel.plans import checks
-from jaxrel.quantities.life import Condition, design_at
 from jaxrel.quantities.names import one_quantity
+from jaxrel.quantities.unbound import Condition, design_at
 
 
 @checks_options

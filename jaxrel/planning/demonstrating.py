@@ -17,7 +17,7 @@ from jaxrel.output.page import Report, number
 from jaxrel.planning import arguments
 from jaxrel.planning.guess import as_model, evaluated
 from jaxrel.plans import TypeI, checks
-from jaxrel.quantities.life import Condition
+from jaxrel.quantities.unbound import Condition
 from jaxrel.truth.model import Model
 
 # A test that meets the confidence but for rounding does meet it, as two units do at 0.5 and 0.75.

@@ -14,9 +14,10 @@ from jaxrel.options import checks_options
 from jaxrel.planning import arguments
 from jaxrel.planning.guess import Guess, as_model, fixed_names, require_estimable, solved
 from jaxrel.plans.kinds import stop_rule
-from jaxrel.quantities.life import Condition, quantile
+from jaxrel.quantities.life import quantile
 from jaxrel.quantities.names import bind_all, one_quantity
 from jaxrel.quantities.target import POSITIVE, PROBABILITY, Target
+from jaxrel.quantities.unbound import Condition
 from jaxrel.truth.model import Model
 
 _MOST_UNITS = 10**15

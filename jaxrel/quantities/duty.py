@@ -9,8 +9,8 @@ from jaxrel.model.formula.conditions import history_in
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.quantities.functions import OfLife
-from jaxrel.quantities.life import Condition, Quantity
 from jaxrel.quantities.target import Function, Point, Target
+from jaxrel.quantities.unbound import Condition, Quantity
 
 
 @pytree

@@ -12,22 +12,9 @@ from jaxrel.model.formula.conditions import as_condition, in_words
 from jaxrel.model.parameters import ThetaMap
 from jaxrel.quantities.duty import target_of
 from jaxrel.quantities.functions import Parameter
-from jaxrel.quantities.life import (
-    ONE_AT_A_TIME,
-    Condition,
-    OwnQuantity,
-    Quantity,
-    Several,
-    cause,
-    design_at,
-    hazard,
-    mean,
-    quantile,
-    quantity,
-    reliability,
-    replacement_age,
-)
+from jaxrel.quantities.life import cause, hazard, mean, quantile, quantity, reliability, replacement_age
 from jaxrel.quantities.target import RANGES, Target
+from jaxrel.quantities.unbound import ONE_AT_A_TIME, Condition, OwnQuantity, Quantity, Several, design_at
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _SPELLINGS: dict[str, Any] = {

@@ -27,10 +27,10 @@ from jaxrel.model.parameters import ThetaMap, predicted
 from jaxrel.numerics import streams
 from jaxrel.options import checks_options
 from jaxrel.quantities.duty import map_at, target_of
-from jaxrel.quantities.life import Condition, Quantity, design_at
 from jaxrel.quantities.names import as_quantities, is_list
 from jaxrel.quantities.ratios import check_ratio
 from jaxrel.quantities.target import Target
+from jaxrel.quantities.unbound import Condition, Quantity, design_at
 from jaxrel.runtime import memory
 from jaxrel.runtime.lanes import per_group, take
 from jaxrel.sample.sample import Sample

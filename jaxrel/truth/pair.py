@@ -14,8 +14,8 @@ from jaxrel.model.formula.spelling import Spellings
 from jaxrel.overlap.chance import has_closed_form
 from jaxrel.overlap.system import MOST_PARTS
 from jaxrel.quantities.functions import Overlap
-from jaxrel.quantities.life import Condition, design_at
 from jaxrel.quantities.target import PROBABILITY, Target
+from jaxrel.quantities.unbound import Condition, design_at
 from jaxrel.truth.model import Model, true_value
 
 SIDES = ("stress", "strength")
