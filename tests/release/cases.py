@@ -53,6 +53,14 @@ FITS = {
         jr.Sample.ranked_set(TIME, [1, 1, 2, 1, 1, 2, 1, 2, 2, 2] * 2, 2), "weibull"
     ),
     "planned": planned,
+    # From 0.2.0 on, in format 2.
+    "modes": lambda: jr.fit(jr.datasets.load("device_g"), jr.by_mode("weibull")),
+    "truncated": lambda: jr.fit(jr.Sample(TIME, until=2 * max(TIME)), "weibull"),
+    "shape-formula": lambda: jr.fit(
+        jr.Sample(TIME, EVENT, covariates=COVARIATES),
+        "weibull",
+        formula={"scale": "temp_c", "shape": "supplier"},
+    ),
 }
 
 
