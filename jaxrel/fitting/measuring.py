@@ -32,6 +32,8 @@ class Measure:
     theta_maps: tuple[ThetaMap, ...]
     function: Function
     edges: Array
+    # Whether the values are probits.
+    probit: Array
     linked: bool = static()
     with_gradient: bool = static()
 
@@ -69,7 +71,7 @@ class Measure:
         ]
         path = jnp.concatenate(paths, axis=1)
         values = jnp.stack([value, quantity(path[1]), quantity(path[2])])
-        found = limit(values, path, self.edges)
+        found = limit(values, path, self.edges, self.probit)
         if sum(each.iterates is not None for each in estimates) < 2:
             return found
         halfway = quantity(jnp.concatenate([paths[0][1], paths[1][0]]))
@@ -89,8 +91,9 @@ def _job(
 ) -> Measure:
     bounded = not linked or not target.smooth
     edges = np.array([target.range.lowest, target.range.highest] if bounded else [-np.inf, np.inf])
-    function, edges = per_group((target.function, edges), groups)
-    return Measure(tuple(theta_maps), function, edges, linked, with_gradient)
+    probit = np.bool_(linked and target.range.name == "probability")
+    function, edges, probit = per_group((target.function, edges, probit), groups)
+    return Measure(tuple(theta_maps), function, edges, probit, linked, with_gradient)
 
 
 def _needed(estimates: Sequence[Estimate]) -> list[Estimate]:

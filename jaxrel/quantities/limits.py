@@ -8,16 +8,20 @@ from jaxrel.numerics.pytree import Array
 # One that diverges keeps its pace; the probit, the slowest, keeps over nine tenths of it.
 _KEEPS_PACE = 0.6
 _ROUNDING = 1e-6
+# A far tail magnifies the slack of the other parameters. A probit that nears 0 by less than this share of
+# itself a step is drifting so, and is not on its way to the opposite edge.
+_DRIFT = 1e-3
 # A sample pulls on a quantity if it moves it by this share of its value, and of the other sample's move.
 _PULLS = 0.01
 
 
-def limit(values: Array, path: Array, edges: Array) -> Array:
+def limit(values: Array, path: Array, edges: Array, probit: Array = False) -> Array:
     """`values` at the three points of `path`, the last one first. `edges` are the ends of the range."""
     last, earlier = values[0] - values[1], values[1] - values[2]
     near, far = jnp.max(jnp.abs(path[0] - path[1])), jnp.max(jnp.abs(path[1] - path[2]))
     # A path that stands still is a finite optimum, where `last` is rounding error even if the value is 0.
     moving = (near > 0) & (jnp.abs(last) > _ROUNDING * jnp.abs(values[0]))
+    moving &= ~(probit & (last * values[0] < 0) & (jnp.abs(last) < _DRIFT * jnp.abs(values[0])))
     diverges = moving & (jnp.abs(last) * far >= _KEEPS_PACE * jnp.abs(earlier) * near)
     edge = jnp.where(last > 0, edges[1], edges[0])
     return jnp.where(diverges | (jnp.abs(edge - values[0]) < jnp.abs(last)), edge, values[0])
