@@ -10,6 +10,7 @@ from jaxrel.families.family import Compound, Family
 from jaxrel.fitting.first import FittedSample
 from jaxrel.fitting.hidden_parts import COLLAPSED, DOUBTFUL, POLE, shares_of, thin
 from jaxrel.model.parameters import ThetaMap
+from jaxrel.model.rows import Rows
 from jaxrel.runtime.lanes import per_group, take
 from jaxrel.runtime.settings import computing
 from jaxrel.sample.sample import Sample
@@ -67,9 +68,7 @@ def part_failure(sample: Sample, theta_map: ThetaMap, theta: np.ndarray, design:
             )
     if not compound.hidden:
         return ""
-    with computing():
-        shares = shares_of(theta_map, rows_of(sample, theta_map.family, design))(theta)
-    failures, width = np.split(shares, 2)
+    failures, width = _by_part(theta_map, rows_of(sample, theta_map.family, design), theta)
     if failures.min() < _GONE:
         what = "a part explains none of the failures"
     elif thin(failures, width, COLLAPSED).any() or not np.ptp(width) < np.log(POLE):
@@ -77,6 +76,12 @@ def part_failure(sample: Sample, theta_map: ThetaMap, theta: np.ndarray, design:
     else:
         what = "the parts cannot be told apart"
     return f"no start leads to a peak; {what}. {_fewer(compound)}"
+
+
+def _by_part(theta_map: ThetaMap, rows: Rows, theta: np.ndarray) -> list[np.ndarray]:
+    """The failures that each part explains, and the log of its width."""
+    with computing():
+        return np.split(shares_of(theta_map, rows)(theta), 2)
 
 
 def _fewer(compound: Compound) -> str:
@@ -107,9 +112,7 @@ def part_doubt(sample: Sample, fitted: FittedSample) -> str:
                 f"well, with a log-likelihood lower by only {gain:.2f}. One part may do; jr.likelihood_ratio "
                 "with resamples= tests that."
             )
-    with computing():
-        shares = shares_of(theta_map, take(fitted.data.rows, 0))(fitted.estimate.theta[0])
-    failures, width = np.split(shares, 2)
+    failures, width = _by_part(theta_map, take(fitted.data.rows, 0), fitted.estimate.theta[0])
     for k in np.flatnonzero(thin(failures, width, DOUBTFUL)):
         return (
             f"Part {compound.labels[k]} of {compound.text} rests on about {failures[k]:.0f} close failures. "

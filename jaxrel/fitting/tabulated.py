@@ -71,8 +71,7 @@ def tabulated(
     counts_alone = replace(source, data=Data(Rows(None, rows.count), source.data.cells))
     assert cov is not None
     axes, left = error_axes(cov)
-    kinds = [kind for kind in (rows.failed, rows.left, rows.between) if kind is not None]
-    failures, found = (rows.count * sum(kinds)).sum(axis=1), []
+    failures, found = rows.failures.sum(axis=1), []
     many = size == 2 and (len(axes) > 1 or count >= _MANY)
     for grade in [*_GRADES[size][:-1], _NARROW] if many else _GRADES[size]:
         tried = np.flatnonzero(left & (failures >= grade.failures))

@@ -15,7 +15,7 @@ _DRIFT = 1e-3
 _PULLS = 0.01
 
 
-def limit(values: Array, path: Array, edges: Array, probit: Array = False) -> Array:
+def limit(values: Array, path: Array, edges: Array, probit: Array) -> Array:
     """`values` at the three points of `path`, the last one first. `edges` are the ends of the range."""
     last, earlier = values[0] - values[1], values[1] - values[2]
     near, far = jnp.max(jnp.abs(path[0] - path[1])), jnp.max(jnp.abs(path[1] - path[2]))
