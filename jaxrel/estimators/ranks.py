@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxrel.model.rows import Rows
 from jaxrel.numerics.pytree import Array
 
-# Up to this many rows a triangular sum is quicker than XLA's scan on a CPU.
+# Up to this many rows a triangular matrix is quicker than XLA's scan on a CPU.
 _TRIANGLE_UP_TO = 32
 # And so are sums over doubling spans, up to the size that first fits share, which must compile soon.
 _DOUBLING_UP_TO = 96
@@ -60,4 +61,4 @@ def _sum_before(values: Array) -> Array:
         for bit in range((size - 1).bit_length()):
             sums = jax.lax.optimization_barrier(sums + jnp.pad(sums[: -(1 << bit)], (1 << bit, 0)))
         return sums - values
-    return jnp.sum(jnp.where(jnp.arange(size) < jnp.arange(size)[:, None], values, 0.0), axis=1)
+    return values @ np.triu(np.ones((size, size)), 1)

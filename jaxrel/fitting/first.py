@@ -12,8 +12,9 @@ from jaxrel.fitting.estimate import Estimate, estimate_from
 from jaxrel.fitting.hidden_parts import are_hidden, best_peak, in_order
 from jaxrel.fitting.parts import objective_of, small_size
 from jaxrel.fitting.passes import solve_far
+from jaxrel.fitting.sizes import in_common_shape
 from jaxrel.model.parameters import ThetaMap
-from jaxrel.model.rows import Data, Rows, widened
+from jaxrel.model.rows import Data, Rows
 from jaxrel.numerics.driving import in_turn, module_of
 from jaxrel.numerics.linalg import inverse
 from jaxrel.numerics.pytree import Array, pytree
@@ -110,11 +111,16 @@ class FittedSample:
     tables: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def fit(cls, criterion: Criterion, data: Data, simulator: Simulator | None) -> "FittedSample":
-        groups, padded = len(data.rows.count), data
+    def fit(
+        cls, criterion: Criterion, data: Data, simulator: Simulator | None, *, minor: bool = False
+    ) -> "FittedSample":
+        """`minor` says that these fits are a small part of the work, so that padding them costs nothing."""
+        groups, job = len(data.rows.count), FirstFit(criterion, data)
         if groups == 1 and criterion.estimator not in LIKELIHOODS:
-            padded = Data._make(table and widened(table, small_size(criterion)) for table in data)
-        found = solve_far(FirstFit(criterion, padded), np.arange(groups), None)
+            job = FirstFit(criterion, data.widened(small_size(criterion)))
+        elif groups > 1 and minor:
+            job = in_common_shape(job)
+        found = solve_far(job, np.arange(groups), None)
         return cls.of(criterion, data, found, simulator)
 
     @classmethod

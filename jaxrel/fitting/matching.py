@@ -13,6 +13,7 @@ import pandas as pd
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.fitting.passes import Solved, solve_near
 from jaxrel.fitting.sources import Cases, Source
+from jaxrel.model.rows import Cells, Rows
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.runtime import workers
@@ -47,15 +48,24 @@ class _Fingerprint:
         return self.source.width
 
     def __call__(self, index: Array, solver: None) -> Array:
-        rows, cells = self.source.draw(self.criterion, index)
-        mark: Array = np.uint64(0)
-        for column in rows._replace(count=None):
-            # A row of the design has several numbers.
-            for values in [] if column is None else column.reshape(len(rows.count), -1).T:
-                mark = streams.child(mark, jax.lax.bitcast_convert_type(values.astype(float), jnp.uint64))
-        if cells is not None and cells.row is not None:
-            mark = streams.child(mark[cells.row], cells.stratum)
-        return jnp.sum(mark * (rows if cells is None else cells).count.astype(jnp.uint64))
+        source = self.source
+        if isinstance(source, Cases) and (units := source.unit_list) is not None:
+            # No counts are needed: each unit that is drawn adds its own mark.
+            marks = jax.lax.optimization_barrier(_marks(*source.data)[units.cell])
+            drawn = marks.at[source.chosen(index)].get(mode="promise_in_bounds")
+            return jnp.sum(jnp.where(units.size > 0, drawn, np.uint64(0)))
+        rows, cells = source.draw(self.criterion, index)
+        return jnp.sum(_marks(rows, cells) * (rows if cells is None else cells).count.astype(jnp.uint64))
+
+
+def _marks(rows: Rows, cells: Cells | None) -> Array:
+    """For each cell, or each row where there are none."""
+    mark: Array = np.uint64(0)
+    for column in rows._replace(count=None):
+        # A row of the design has several numbers.
+        for values in [] if column is None else column.reshape(len(rows.count), -1).T:
+            mark = streams.child(mark, jax.lax.bitcast_convert_type(values.astype(float), jnp.uint64))
+    return mark if cells is None or cells.row is None else streams.child(mark[cells.row], cells.stratum)
 
 
 def solve_distinct(

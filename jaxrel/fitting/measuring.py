@@ -1,6 +1,7 @@
 """The job that turns estimates into a quantity and its standard error."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -16,8 +17,10 @@ from jaxrel.numerics.linalg import block_diagonal, times
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.quantities.limits import contested, limit
 from jaxrel.quantities.target import Function, Target
+from jaxrel.runtime import workers
 from jaxrel.runtime.lanes import across, each, effort_for, per_group, take
 from jaxrel.runtime.settings import computing
+from jaxrel.solvers.solution import Status
 
 
 class Measured(NamedTuple):
@@ -127,4 +130,14 @@ def measure_across(
     """For estimates [group, lane]."""
     groups, count = estimates[0].theta.shape[:2]
     job = _job(target, theta_maps, linked, groups, with_gradient=False)
-    return across(job, _needed(estimates), effort=effort_for(groups, count * job.width))
+    needed, effort = _needed(estimates), effort_for(groups, count * job.width)
+    if groups == 1 or not workers.on_cpu() or all(each.iterates is None for each in needed):
+        return across(job, needed, effort=effort)
+    # A limit takes five times as long as a value, and in a study few lanes ask for one.
+    found = jax.tree.map(np.array, across(job, [each._replace(iterates=None) for each in needed]))
+    where = np.nonzero(reduce(np.logical_or, [each.status == Status.NO_OPTIMUM for each in estimates]))
+    if len(where[0]):
+        limits = each(job, where[0], take(needed, where))
+        for whole, part in zip(*map(jax.tree.leaves, (found, limits)), strict=True):
+            whole[where] = part
+    return found

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import jax
 import numpy as np
 
+from jaxrel.fitting.sizes import in_common_shape, resamples_many_samples
 from jaxrel.numerics.pytree import Array
 from jaxrel.runtime import stepwise, workers
 from jaxrel.runtime.lanes import Job, across, each, take
@@ -14,6 +15,8 @@ from jaxrel.solvers.solution import Solver, Status
 
 # Careful lanes differ widely in their number of steps, and on a CPU all wait for the slowest.
 _CAREFUL_CHUNK = 16
+# A pass over so few lanes takes less time in all the blocks of a cell than compiling it does.
+_FEW_QUICK, _FEW_CAREFUL = 4096, 1024
 
 
 class Solved(Job, Protocol):
@@ -64,6 +67,8 @@ def _pass(
 ) -> Any:
     if _on_host(job, len(groups), solver):
         return stepwise.run(job, groups, lanes, solver)
+    if len(groups) <= (_FEW_QUICK if solver is quick else _FEW_CAREFUL) and resamples_many_samples(job):
+        job = in_common_shape(job)
     if solver is rescue:
         # Such lanes are rare, and each goes its own long way.
         widest = 1

@@ -1,7 +1,8 @@
 """Where resamples come from. A resample of observed units is a vector of counts over their cells."""
 
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,7 @@ from jaxrel import plans
 from jaxrel.estimators.criterion import Criterion
 from jaxrel.estimators.distance import pooled
 from jaxrel.estimators.spacings import with_repeats
-from jaxrel.model.rows import Cells, Data, padded_size, totals
+from jaxrel.model.rows import Cells, Data, padded_size, scattered, totals
 from jaxrel.numerics import elementary, streams
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.numerics.streamline import computed
@@ -19,7 +20,7 @@ from jaxrel.numerics.streamline import computed
 # Past this many units a cell, one draw for each cell is cheaper than one for each unit.
 _UNITS_PER_CELL = 200
 # Up to this many units times cells, comparing them all beats a scatter on a CPU.
-_DENSE_UP_TO = 1024
+_DENSE_UP_TO = 512
 
 
 class Source:
@@ -49,6 +50,10 @@ class UnitList(NamedTuple):
         """On the host, one group's list without its padding."""
         units = np.count_nonzero(self.size)
         return UnitList(self.cell[:units], self.first[:units], self.size[:units], self.start)
+
+    def widened(self, size: int) -> "UnitList":
+        """On the host, lists [group, unit] with at least so many units and cells."""
+        return UnitList(*(np.pad(x, [(0, 0), (0, max(size - x.shape[1], 0))]) for x in self))
 
     def chosen(self, key: Array) -> Array:
         """For each unit, one of its stratum at random."""
@@ -103,6 +108,11 @@ class Observed(Source):
             0 if self.unit_list is None else self.unit_list.cell.shape[-1] // 2,
         )
 
+    def widened(self, size: int) -> Self:
+        """The same resamples, of data that are padded to at least `size`."""
+        unit_list = self.unit_list and self.unit_list.widened(size)
+        return replace(self, data=self.data.widened(size), unit_list=unit_list)
+
     def draw(self, criterion: Criterion, index: Array) -> Data:
         return self.data.reweighted(self.counts(criterion.strata, index))
 
@@ -122,12 +132,17 @@ class Cases(Observed):
     def may_repeat(self, criterion: Criterion) -> bool:
         return super().may_repeat(criterion) or self.data.rows.failed is None
 
+    def chosen(self, index: Array) -> Array:
+        """The places in the list of units. Fused with what reads them, they would be drawn many times."""
+        assert self.unit_list is not None
+        return jax.lax.optimization_barrier(self.unit_list.chosen(streams.child(self.key, index)))
+
     def counts(self, strata: int, index: Array) -> Array:
         assert self.data.cells is not None
-        cells, unit_list, key = self.data.cells, self.unit_list, streams.child(self.key, index)
+        cells, unit_list = self.data.cells, self.unit_list
         if unit_list is None:
-            return _multinomial(key, cells, strata)
-        unit = unit_list.chosen(key)
+            return _multinomial(streams.child(self.key, index), cells, strata)
+        unit = self.chosen(index)
         if len(unit) * len(unit_list.start) <= _DENSE_UP_TO:
             unit = jnp.where(unit_list.size > 0, unit, np.uint32(1 << 31))
             # Below a cell's start the unsigned difference wraps round, so one comparison does.
@@ -136,7 +151,7 @@ class Cases(Observed):
             )
         else:
             cell = unit_list.cell.at[unit].get(mode="promise_in_bounds")
-            count = totals((unit_list.size > 0).astype(jnp.int32), cell, len(unit_list.start))
+            count = scattered((unit_list.size > 0).astype(jnp.int32), cell, len(unit_list.start))
         return count.astype(float)
 
     def on_host(self, index: np.ndarray) -> np.ndarray | None:
@@ -216,7 +231,7 @@ class Parametric(Source):
 
     @property
     def width(self) -> int:
-        return sum(block.frame.level.shape[-1] for block in self.schedule.blocks)
+        return self.schedule.width
 
     def may_repeat(self, criterion: Criterion) -> bool:
         return super().may_repeat(criterion) or self.schedule.inspected

@@ -18,6 +18,8 @@ from jaxrel.runtime.options import Effort
 
 # The most values of terms that are held at once.
 MOST_VALUES = 1 << 25
+# Up to this many nodes of a sample are one chunk, which shares what does not depend on `theta`.
+_CHUNK = 64
 
 
 @pytree
@@ -66,7 +68,8 @@ def terms_at(
 ) -> tuple[np.ndarray, np.ndarray]:
     """[group, node, term] at `centre + axes @ node`, and the groups in which all are finite. Others get 0."""
     points = centre[:, None] + nodes @ axes.swapaxes(1, 2)
-    values = across(Terms(criterion, rows), points, effort=Effort.MODEST)
+    widest = _CHUNK if len(nodes) <= _CHUNK else None
+    values = across(Terms(criterion, rows), points, widest=widest, effort=Effort.MODEST)
     with np.errstate(invalid="ignore", over="ignore"):
         finite = np.isfinite(values.sum(axis=(1, 2)))
     return values if finite.all() else np.where(finite[:, None, None], values, 0.0), finite

@@ -79,6 +79,9 @@ class Data(NamedTuple):
         pooled = count if row is None else totals(count, row, size)
         return Data(self.rows._replace(count=pooled), self.cells._replace(count=count))
 
+    def widened(self, size: int) -> "Data":
+        return Data._make(table and widened(table, size) for table in self)
+
 
 # Up to here, comparing every element with every group beats XLA's scatter on a CPU.
 _DENSE_UP_TO = 1024
@@ -99,8 +102,10 @@ def totals(values: Array, group: Array, groups: int) -> Array:
     if groups == 1:
         return total(values)[None]
     if groups * values.shape[0] <= _DENSE_UP_TO:
+        # Fused with the sums, the values would be computed anew for each group.
+        values = jax.lax.optimization_barrier(values)
         return total(jnp.where(group == jnp.arange(groups)[:, None], values, 0))
-    return _scattered(values, group, groups)
+    return scattered(values, group, groups)
 
 
 def picked(values: Array, index: Array) -> Array:
@@ -110,7 +115,7 @@ def picked(values: Array, index: Array) -> Array:
     return total(jnp.where(index[:, None] == jnp.arange(len(values)), values, 0))
 
 
-def _scattered(values: Array, group: Array, groups: int) -> Array:
+def scattered(values: Array, group: Array, groups: int) -> Array:
     """`segment_sum`, which under `vmap` stays one flat scatter: five times quicker on a CPU."""
     scatter = custom_vmap(lambda values, group: jax.ops.segment_sum(values, group, groups))
 
@@ -118,7 +123,7 @@ def _scattered(values: Array, group: Array, groups: int) -> Array:
     def _(lanes: int, batched: list[bool], values: Array, group: Array) -> tuple[Array, bool]:
         flat = group.astype(jnp.int32) + groups * jnp.arange(lanes, dtype=jnp.int32)[:, None]
         flat = jax.lax.optimization_barrier(flat)
-        sums = _scattered(jnp.broadcast_to(values, flat.shape).ravel(), flat.ravel(), lanes * groups)
+        sums = scattered(jnp.broadcast_to(values, flat.shape).ravel(), flat.ravel(), lanes * groups)
         return sums.reshape(lanes, groups), True
 
     return scatter(values, group)

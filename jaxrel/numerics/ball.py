@@ -132,7 +132,7 @@ def minimum(coefficients: Array, powers: np.ndarray, start: Array, last_step: fl
         raised, terms = jax.lax.optimization_barrier(raised), coefficients
         for i in range(size):
             terms = terms * raised[i].at[powers[:, i]].get(mode="promise_in_bounds")
-        sums = factors @ terms
+        sums = jnp.stack([factor @ terms for factor in factors])
         second = {(i, j): sums[size + k] / (x[i] * x[j]) for k, (i, j) in enumerate(pairs)}
         hessian = jnp.array([[second[min(i, j), max(i, j)] for j in range(size)] for i in range(size)])
         move = descent(sums[:size] / x, hessian, 0.5)

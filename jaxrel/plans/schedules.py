@@ -56,6 +56,11 @@ class Schedule:
         )
 
     @property
+    def width(self) -> int:
+        """The rows of a simulated sample."""
+        return sum(block.frame.level.shape[-1] for block in self.blocks)
+
+    @property
     def clockless(self) -> bool:
         """Whether what is seen depends on the order of the lives alone, and on no fixed time."""
         return all(

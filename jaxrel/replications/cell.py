@@ -38,7 +38,9 @@ from jaxrel.truth.model import Model, true_value
 from jaxrel.truth.pair import SIDES, Pair
 
 # A block has at most this many replications, refits, and rows over all its refits.
-_MOST_REPLICATIONS, _MOST_REFITS, _MOST_ROWS = 2048, 1 << 19, 1 << 25
+_MOST_REPLICATIONS, _MOST_REFITS, _MOST_ROWS = 2048, 9 << 16, 1 << 25
+# A block has no more than this many where its first fits are a small part of its work.
+_SMALL_BLOCK = 256
 # A GPU is given this many times the refits and rows, as far as the host's memory allows.
 _ON_A_GPU = 8
 # A first fit, and a resample of `calibrated`, cost about this many plain refits.
@@ -238,6 +240,7 @@ class Cell:
                         per_group(side.criteria[estimator], count),
                         data[estimator in ORDERED],
                         _simulator(side),
+                        minor=self.block <= _SMALL_BLOCK,
                     )
                     for side, data in zip(self._sides, samples, strict=True)
                 ]

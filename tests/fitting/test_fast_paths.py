@@ -165,12 +165,17 @@ def test_direct_profile_limits_are_those_of_the_search(quantity, monkeypatch):
     ("family", "plan", "quantity"),
     [
         ("weibull", jr.plans.TypeII(12, 6), "B10"),
-        pytest.param("weibull", jr.plans.Progressive([2, 0, 1, 0, 0, 3]), "shape", marks=slow),
+        ("rayleigh", jr.plans.TypeII(12, 6), "scale"),
+        pytest.param("weibull", jr.plans.TypeII(30, 2), "B50", marks=slow),
+        pytest.param("weibull", jr.plans.Complete(9), "B99", marks=slow),
+        pytest.param("lognormal", jr.plans.Complete(9), "B1", marks=slow),
         pytest.param("normal", jr.plans.RankedSet(3, 3), "mu", marks=slow),
+        pytest.param("weibull", jr.plans.RankedSet(3, 3, correlation=0.7), "B10", marks=slow),
         *(
-            pytest.param(name, jr.plans.TypeII(12, 6), "B10", marks=slow)
+            pytest.param(name, jr.plans.Progressive([2, 0, 1, 0, 0, 3]), quantity, marks=slow)
             for name, family in jr.families.FAMILIES.items()
-            if family.equivariant and name != "weibull"
+            if family.equivariant
+            for quantity in ["B10", *family.params]
         ),
     ],
 )
