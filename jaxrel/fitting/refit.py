@@ -54,7 +54,10 @@ class Refit:
         return len(self.start) == 1 and few_resamples([self.criterion], self.width, lanes)
 
     def __call__(self, index: Array, solver: Solver) -> Estimate:
-        data, start = drawn(self.source, self.criterion, index), for_lanes(self.start, index)
+        return self.solved(index, for_lanes(self.start, index), solver)
+
+    def solved(self, index: Array, start: Array, solver: Solver) -> Estimate:
+        data = drawn(self.source, self.criterion, index)
         evaluate = objective_of(self.criterion, data.rows)
         if solver is not quick:
             estimate = estimate_from(self.criterion, data, solver(evaluate, start), solver, self.with_cov)
@@ -83,6 +86,20 @@ class Refit:
             return estimate
         status = jnp.where(jnp.isnan(jnp.sum(estimate.cov)), Status.NOT_CONVERGED, estimate.status)
         return estimate._replace(status=status.astype(jnp.int8))
+
+
+@pytree
+class _FromGuess:
+    """A lane is a resample's number, and a start that is nearer than the original estimate."""
+
+    refit: Refit
+
+    @property
+    def width(self) -> int:
+        return self.refit.width
+
+    def __call__(self, lane: tuple[Array, Array], solver: Solver) -> Estimate:
+        return replace(self.refit, guide=None).solved(*lane, solver)
 
 
 def refit(job: Refit, count: int, fitted: FittedSample | None = None) -> Estimate:
@@ -125,9 +142,13 @@ def _from_tables(job: Refit, lanes: np.ndarray, fitted: FittedSample) -> Estimat
     assert isinstance(job.source, Observed)
     left, parts = np.ones(len(lanes), bool), []
     tables = tabulated(fitted, job.source, lanes.shape[1], job.with_cov)
-    for groups, (theta, covs) in tables:
-        found = Estimate(theta, np.zeros(theta.shape[:2], np.int8), None, covs)
-        group, lane = np.nonzero(np.isnan(theta[..., 0]))
+    for groups, (theta, vouched, covs) in tables:
+        status = np.where(vouched, np.int8(Status.CONVERGED), np.int8(Status.NOT_CONVERGED))
+        found, (group, lane) = Estimate(theta, status, None, covs), np.nonzero(~vouched)
+        if len(lane) and job.criterion.stiff and job.suits_host(len(lane), quick):
+            near = stepwise.run(_FromGuess(job), group, (lane.astype(np.int32), theta[group, lane]), quick)
+            found = _filled(found, (group, lane), _trimmed(near))
+            group, lane = np.nonzero(found.status == Status.NOT_CONVERGED)
         if len(lane):
             exact = _trimmed(solve_near(job, groups[group], lane.astype(np.int32)))
             found = _filled(found, (group, lane), exact)

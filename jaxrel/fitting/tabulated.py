@@ -2,7 +2,7 @@
 
 Every resample's objective is a weighted sum of the same terms, one for each row. Each term is fitted once by
 a polynomial, on a ball of some standard errors about the estimate. Resamples are then a matrix product and a
-Newton solve, in a kernel that knows no family. A lane that cannot be vouched for gets no value here.
+Newton solve, in a kernel that knows no family. A lane that cannot be vouched for needs exact steps.
 """
 
 from dataclasses import replace
@@ -52,9 +52,19 @@ VOUCHED = 1e-6
 # With one parameter the table serves tiny samples too, whose standard error may be anything.
 _WIDEST_IF_ALONE = 1.5
 # In radii. Newton squares the error, so the last step leaves less than 1e-7 of a standard error.
-_ROUGH_STEP, _LAST_STEP, _LAST_STEP_FOR_HESSIAN = 5e-3, 1e-4, 1e-8
+_ROUGH_STEP, _LAST_STEP, _LAST_STEP_FOR_HESSIAN = 2e-2, 1e-4, 1e-8
+# Outside the ball a polynomial soon says nothing.
+_FARTHEST_GUESS = 1.2
 # A polynomial in one parameter is so little work that it takes longer blocks to hide XLA's overhead.
 _BLOCK, _BLOCK_IF_ALONE, _BLOCK_ELEMENTS = 64, 256, 1 << 15
+
+
+class Tabled(NamedTuple):
+    """Where a refit is not `vouched` for, its `theta` is only a guess."""
+
+    theta: Array
+    vouched: Array
+    cov: Array | None
 
 
 def can_tabulate(criterion: Criterion, with_cov: bool) -> bool:
@@ -65,8 +75,8 @@ def can_tabulate(criterion: Criterion, with_cov: bool) -> bool:
 
 def tabulated(
     fitted: FittedSample, source: Observed, count: int, with_cov: bool
-) -> list[tuple[np.ndarray, tuple[Array, Array | None]]]:
-    """Groups that have a table, with their estimates [group, resample, theta] or NaN, and covariances."""
+) -> list[tuple[np.ndarray, Tabled]]:
+    """Groups that have a table, with their refits [group, resample]."""
     rows, size, cov = fitted.data.rows, fitted.start.shape[1], fitted.estimate.cov
     counts_alone = replace(source, data=Data(Rows(None, rows.count), source.data.cells))
     assert cov is not None
@@ -125,7 +135,7 @@ class Table:
         error = np.vecdot(self.shares[:, -1], self.source.data.rows.count)
         return 3 * (self.grade.degree + 2) * error / min(self.grade.radius, 5.0) < VOUCHED
 
-    def __call__(self, index: Array, solver: None) -> tuple[Array, Array | None]:
+    def __call__(self, index: Array, solver: None) -> Tabled:
         counts = jax.vmap(
             lambda i: self.source.data.reweighted(self.source.counts(self.strata, i)).rows.count
         )
@@ -140,10 +150,9 @@ class Table:
         # A slope that is off moves x by the inverse Hessian, whose root is also the standard error.
         cov = jax.vmap(inverse, 2)(hessian)
         off = ball.slope_error(self.grade.degree, mixed[-1], x) * jnp.sqrt(jnp.trace(cov, axis1=1, axis2=2))
+        x = jnp.where((x * x).sum(0) < _FARTHEST_GUESS**2, x, 0.0)
         theta = self.centre + (self.axes[:, :, None] * x).sum(1).T
-        return jnp.where((done & (off < VOUCHED))[:, None], theta, jnp.nan), (
-            self.axes**2 * cov if self.with_cov else None
-        )
+        return Tabled(theta, done & (off < VOUCHED), self.axes**2 * cov if self.with_cov else None)
 
 
 def _polynomials(
@@ -158,7 +167,7 @@ def _polynomials(
     return shares, fine, ball.coarser(centre.shape[1], grade.degree, grade.rough, 1 / grade.radius) @ fine
 
 
-def _refits(table: Table, count: int) -> tuple[Array, Array | None]:
+def _refits(table: Table, count: int) -> Tabled:
     groups, blocks = len(table.centre), -(-count // table.block)
     index = np.arange(blocks * table.block, dtype=np.int32).reshape(blocks, -1)
     found = across(table, np.broadcast_to(index, (groups, *index.shape)), widest=1, effort=Effort.FULL)

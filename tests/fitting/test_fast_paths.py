@@ -39,7 +39,7 @@ def tables(monkeypatch):
 
     def spy(*given):
         found = tabulated.tabulated(*given)
-        shares.append(sum(np.isfinite(theta[..., 0]).mean() for _, (theta, _) in found))
+        shares.append(sum(refits.vouched.mean() for _, refits in found))
         return found
 
     monkeypatch.setattr(refit, "tabulated", spy)
