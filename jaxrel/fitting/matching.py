@@ -17,7 +17,8 @@ from jaxrel.model.rows import Cells, Rows
 from jaxrel.numerics import streams
 from jaxrel.numerics.pytree import Array, pytree
 from jaxrel.runtime import workers
-from jaxrel.runtime.lanes import across
+from jaxrel.runtime.lanes import across, take
+from jaxrel.solvers.solution import Status
 
 # Matching costs a compilation and a second draw. It pays from this many lanes, and in any study.
 WORTH_COMPILING = 50_000
@@ -25,6 +26,8 @@ WORTH_COMPILING = 50_000
 _GROUPS_OF_ONE_ANALYSIS = 2
 # The share of distinct resamples above which all are solved.
 USUAL_SHARE = 0.6
+# In `theta`: a start this near an optimum leads to it, and two refits this near are at one.
+_WITHIN_A_BASIN, _SAME_OPTIMUM = 0.2, 1e-5
 
 # Estimators share draws, so each thread keeps the matches of the last two samples: a pair's two sides.
 _thread = threading.local()
@@ -75,10 +78,12 @@ def solve_distinct(
     *,
     between_groups: bool,
     share: float = USUAL_SHARE,
+    starts: np.ndarray | None = None,
 ) -> Any:
     """What `solve_across` gives for lanes [group, resample] that count from 0, or None if too few are equal.
 
-    `fits` draw the job's resamples. `between_groups` says that its result depends on the resample alone.
+    `fits` draw the job's resamples. `between_groups` says that its result depends on the resample alone,
+    or else also on `starts` [group]: those of an estimate of one parameter, which may have several optima.
     """
     groups, count = lanes.shape
     worth = lanes.size >= WORTH_COMPILING or groups > _GROUPS_OF_ONE_ANALYSIS
@@ -88,8 +93,40 @@ def solve_distinct(
     which, example = _recalled(fits, lanes, between_groups)
     if len(example) > share * lanes.size:
         return None
-    found = solve_near(job, example // count, (example % count).astype(np.int32))
+    if starts is None or groups == 1:
+        found = _solved(job, example, count)
+    else:
+        found, which = _by_optimum(job, which, len(example), starts)
     return jax.tree.map(lambda x: x.take(which, axis=0), found)
+
+
+def _solved(job: Solved, flat: np.ndarray, count: int) -> Any:
+    return solve_near(job, flat // count, (flat % count).astype(np.int32))
+
+
+def _by_optimum(job: Solved, which: np.ndarray, distinct: int, starts: np.ndarray) -> tuple[Any, np.ndarray]:
+    """Groups share a resample's fit if the highest and the lowest of their starts lead to one optimum."""
+    count, order = which.shape[1], np.argsort(starts)
+    ranked, flat = which[order].ravel(), (order[:, None] * count + np.arange(count)).ravel()
+    highest, lowest = np.empty((2, distinct), np.int64)
+    highest[ranked], lowest[ranked[::-1]] = flat, flat[::-1]
+    found = _solved(job, highest, count)
+    # The way down from the highest start has passed any start that is not below its end.
+    passed = starts[lowest // count] > found.theta[:, 0] - _WITHIN_A_BASIN
+    doubtful = np.flatnonzero(~passed & (lowest // count != highest // count))
+    if len(doubtful) == 0:
+        return found, which
+    first, second = take(found, doubtful), _solved(job, lowest[doubtful], count)
+    same = (first.status == Status.NO_OPTIMUM) & (first.theta * second.theta > 0)[:, 0]
+    same |= np.abs(first.theta - second.theta)[:, 0] < _SAME_OPTIMUM
+    split = np.zeros(distinct, bool)
+    split[doubtful] = ~same | (first.status != second.status)
+    if not split.any():
+        return found, which
+    flat, which = np.flatnonzero(split[which]), which.copy()
+    _, example, own = np.unique(flat // count * distinct + which.flat[flat], True, True)
+    which.flat[flat] = distinct + own
+    return jax.tree.map(lambda *each: np.concatenate(each), found, _solved(job, flat[example], count)), which
 
 
 def _recalled(fits: Sequence[tuple[Criterion, Source]], lanes: np.ndarray, between_groups: bool) -> Matches:

@@ -115,14 +115,25 @@ def refit(job: Refit, count: int, fitted: FittedSample | None = None) -> Estimat
     observed = fitted is not None and isinstance(job.source, Observed)
     observed &= workers.on_cpu(lanes.size * job.width) and (groups == 1 or count >= _WORTH_A_TABLE)
     tabulate = observed and can_tabulate(job.criterion, job.with_cov)
-    # Then `theta` means the same in every group, and nothing is measured from a group's own estimate.
-    alike = theta_map.columns is None and not theta_map.family.locations and not job.with_score
     ranked = fitted is not None and fitted.data.rows.rank is not None
     share = USUAL_SHARE if not tabulate else _SHARE_IF_RANKED if ranked else _SHARE_IF_TABULATED
-    found = solve_distinct(job, [(job.criterion, job.source)], lanes, between_groups=alike, share=share)
+    found = _by_matching(job, lanes, share)
     if found is None and fitted is not None and observed:
         found = _from_tables(job, lanes, fitted) if tabulate else _by_exact_steps(job, lanes, fitted)
     return _trimmed(found or solve_across(job, lanes))
+
+
+def _by_matching(job: Refit, lanes: np.ndarray, share: float) -> Estimate | None:
+    criterion, theta_map = job.criterion, job.criterion.theta_map
+    # Then `theta` means the same in every group, and nothing is measured from a group's own estimate.
+    alike = theta_map.columns is None and not theta_map.family.locations and not job.with_score
+    # A distance has two minima where a few values lie far apart, and each group must reach its own.
+    one_optimum = criterion.stiff and not criterion.ordered
+    alike &= one_optimum or theta_map.size == 1
+    starts = job.start[:, 0] if alike and not one_optimum else None
+    return solve_distinct(
+        job, [(criterion, job.source)], lanes, between_groups=alike, share=share, starts=starts
+    )
 
 
 def _by_exact_steps(job: Refit, lanes: np.ndarray, fitted: FittedSample) -> Estimate:

@@ -14,7 +14,7 @@ from jaxrel.runtime import workers
 
 # Fitting this many rows of padding takes about as long as compiling for one more size.
 _ROWS_PER_COMPILATION = 1 << 21
-# The common shape of small samples: its rows, cells and units; and its strata and the size of its ranked sets.
+# The common shape of small samples: its rows, cells and units; and its strata and units in a ranked set.
 _COMMON_ROWS, _COMMON_SET = 32, 6
 
 Job = TypeVar("Job")
@@ -38,7 +38,7 @@ def in_common_shape(job: Job) -> Job:
     """
     parts, structure = jax.tree.flatten(job, _is_part)
     ordinal = any(isinstance(part, Criterion) and part.ties == "ordinal" for part in parts)
-    return structure.unflatten(map(_padded, parts)) if workers.on_cpu() and not ordinal else job
+    return jax.tree.unflatten(structure, map(_padded, parts)) if workers.on_cpu() and not ordinal else job
 
 
 def resamples_many_samples(job: Job) -> bool:
@@ -52,6 +52,8 @@ def _is_part(node: Any) -> bool:
 
 def _padded(part: Any) -> Any:
     if isinstance(part, Criterion):
-        bounds = {"strata": part.strata, "largest_set": part.largest_set}
-        return replace(part, **{name: max(most, _COMMON_SET) for name, most in bounds.items() if most > 1})
+        strata, largest = (
+            max(most, _COMMON_SET) if most > 1 else 1 for most in (part.strata, part.largest_set)
+        )
+        return replace(part, strata=strata, largest_set=largest)
     return part.widened(_COMMON_ROWS) if _is_part(part) else part

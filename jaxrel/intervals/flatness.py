@@ -24,7 +24,9 @@ def converged(inference: Inference) -> np.ndarray:
 def is_flat(inference: Inference) -> np.ndarray:
     """Where a fit has a maximum, and the quantity has a value there but no standard error."""
     estimate, se = inference.estimate, inference.se
-    return converged(inference) & ~np.isnan(estimate) & ~(np.isfinite(estimate + se) & (se > 0))
+    flat = converged(inference) & ~np.isnan(estimate) & ~(np.isfinite(estimate + se) & (se > 0))
+    # A sandwich is 0 where each stratum holds one value. That is the data's lack of spread, at any slope.
+    return flat & np.any([np.any(fitted.estimate.cov, axis=(1, 2)) for fitted in inference.fits], axis=0)
 
 
 def is_fixed(inference: Inference) -> np.ndarray:

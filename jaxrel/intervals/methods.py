@@ -10,7 +10,7 @@ from jaxrel.errors import DataError, unknown
 from jaxrel.fitting.first import FittedSample
 from jaxrel.intervals.bca import bc, bca
 from jaxrel.intervals.calibrated import calibrated
-from jaxrel.intervals.flatness import converged, is_fixed, is_flat
+from jaxrel.intervals.certainty import has_no_spread, widened_where_flat
 from jaxrel.intervals.inference import Inference, inference_for
 from jaxrel.intervals.jackknife import jackknife
 from jaxrel.intervals.limits import Limits, Method, note
@@ -51,7 +51,10 @@ _SWUNG = (
     "The estimate is all but certain, and a limit lies toward the other end of the range. This method is a "
     'poor guide so far into a tail: use "profile" or "percentile".'
 )
-_FLAT = "The quantity is flat at the estimate, though it is not fixed, so this method misses its uncertainty."
+_NO_SPREAD = (
+    "Every resample gives the estimate again, so the interval is a point and misses the uncertainty. Use "
+    'resampling="parametric".'
+)
 
 
 class Answer(NamedTuple):
@@ -123,8 +126,10 @@ def _answer(
 ) -> Answer:
     limits = by_profile() if method == "profile" else METHODS[method](inference, request.tails)
     if method not in BY_LIKELIHOOD:
-        limits = _where_flat(limits, inference, estimate, by_profile, method != "wald")
+        limits = widened_where_flat(limits, inference, estimate, by_profile, method != "wald")
     values, failed, notes = limits
+    if method not in (*WITHOUT_RESAMPLES, *BY_LIKELIHOOD) and has_no_spread(inference):
+        notes += (_NO_SPREAD,)
     range = inference.target.range
     if method not in _ON_ANY_SCALE and range == PROBABILITY and TURNS_BACK not in notes:
         certain = np.minimum(estimate, 1 - estimate) < _CERTAIN
@@ -134,36 +139,3 @@ def _answer(
     none = np.isnan(estimate) | np.isnan(values).any(axis=1)
     lower, upper = np.where(none, np.nan, lower), np.where(none, np.nan, upper)
     return Answer(method, lower, upper, np.broadcast_to(failed, len(values)), notes)
-
-
-def _where_flat(
-    limits: Limits,
-    inference: Inference,
-    estimate: np.ndarray,
-    by_profile: Callable[[], Limits],
-    refitted: bool,
-) -> Limits:
-    """The profile's limits, or none, where a method would claim certainty of a flat quantity."""
-    own, range = limits.values, inference.target.range
-    blind = ((own == estimate[:, None]) | np.isnan(own)).all(axis=1) & np.isfinite(estimate)
-    by_likelihood = all(fitted.criterion.estimator == "ml" for fitted in inference.fits)
-    at_edge = np.isin(estimate, [range.lowest, range.highest]) & np.isfinite(estimate) & converged(inference)
-    at_edge &= refitted and by_likelihood
-    if not (blind | at_edge).any() or not inference.target.smooth:
-        return limits
-    linked = inference.on_link_scale
-    # Resamples can be blind at one level and not at the next, so a flat quantity is widened at all levels.
-    # And one that has rounded to its edge in every refit shows no spread, whatever its slope.
-    widened = ((is_flat(linked) & (blind | at_edge)) | (blind & at_edge)) & ~is_fixed(linked)
-    if not widened.any():
-        return limits
-    if not by_likelihood:
-        notes: tuple[str, ...] = (_FLAT, 'Use estimator="ml" with the "profile" method.')
-        return Limits(np.where(widened[:, None], np.nan, own), limits.failed, notes)
-    values, _, notes = by_profile()
-    further = np.abs(own - estimate[:, None]) > np.abs(values - estimate[:, None])
-    taken = widened[:, None] & (blind[:, None] | ~further)
-    if not (widened & blind).any() and not (taken & (values != own)).any():
-        return limits
-    notes = (_FLAT, "The limits are those of the profile interval.", *notes)
-    return Limits(np.where(taken, values, own), limits.failed, notes)

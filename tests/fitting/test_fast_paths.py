@@ -190,6 +190,10 @@ def test_one_simulation_serves_every_limit_and_sample(family, plan, quantity, mo
     assert (fast.lower, fast.upper) == approx((general.lower, general.upper), rel=1e-6)
 
 
+def test_every_location_scale_family_has_its_standard_law():
+    assert set(pivots.LAWS) == {name for name, family in jr.families.FAMILIES.items() if family.equivariant}
+
+
 @pytest.mark.parametrize(
     ("plan", "family", "quantity"),
     [

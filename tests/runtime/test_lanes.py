@@ -69,9 +69,10 @@ def test_every_kind_of_kernel_lowers_for_cuda(monkeypatch):
     limits(fit, ["percentile"], resampling="cases")
     limits(exponential_fit(20, estimator="ls"), ["student"], resampling="weights")
     limits(jr.fit(jr.Sample.grouped([1, 2], [5, 4, 6]), "exponential", "chen-mi"), ["percentile"])
+    fit.interval("R(1)", "calibrated", resamples=39)
     jr.simulate(fit, fit.plan)
     fit.goodness_of_fit(50)
-    assert {"FirstFit", "Refit", "Measure", "ConstrainedFit", "SignedRoot", "MeanScore"} < {
+    assert {"FirstFit", "Refit", "Measure", "ConstrainedFit", "SignedRoot", "Pivot", "MeanScore"} < {
         key[0] for key in calls
     }
     with jax.enable_x64(True):
