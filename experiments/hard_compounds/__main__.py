@@ -1,7 +1,6 @@
 """Fit random samples of each compound beside a many-start SciPy search, and compare the log-likelihoods."""
 
 import argparse
-import json
 import warnings
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import jaxrel as jr
+from experiments.cases import run_cases
 from experiments.hard_compounds.search import Rows, best_peak
 
 HERE = Path(__file__).parent
@@ -72,14 +72,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=HERE / "results.csv")
     parser.add_argument("--log", type=Path, default=HERE / "runs" / "cases.jsonl", help="resume from this")
     options = parser.parse_args()
-    options.log.parent.mkdir(exist_ok=True)
-    with options.log.open("a+") as log:
-        log.seek(0)
-        cases = {each["case"]: each for each in map(json.loads, log)}
-        for number in sorted(set(range(len(FAMILIES) * options.samples)) - set(cases)):
-            cases[number] = case(number)
-            print(json.dumps(cases[number]), file=log, flush=True)
-    table = pd.DataFrame(cases.values()).sort_values("case")
+    table = run_cases(case, len(FAMILIES) * options.samples, options.log)
     table.to_csv(options.out, index=False, float_format="%.10g")
     print(pd.crosstab(table["kind"], table["verdict"], margins=True).to_string())
 

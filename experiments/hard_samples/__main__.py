@@ -1,7 +1,6 @@
 """Fit random small censored samples beside a many-start SciPy search, and compare the log-likelihoods."""
 
 import argparse
-import json
 import sys
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import jaxrel as jr
+from experiments.cases import run_cases
 from experiments.hard_samples.search import LAWS, Rows, peaks
 
 HERE = Path(__file__).parent
@@ -71,13 +71,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=HERE / "results.csv")
     parser.add_argument("--log", type=Path, default=HERE / "runs" / "cases.jsonl", help="resume from this")
     options = parser.parse_args()
-    options.log.parent.mkdir(exist_ok=True)
-    with options.log.open("a+") as log:
-        log.seek(0)
-        done = {json.loads(line)["case"] for line in log.readlines()}
-        for number in sorted(set(range(options.samples)) - done):
-            print(json.dumps(case(number)), file=log, flush=True)
-    table = pd.read_json(options.log, lines=True, precise_float=True).sort_values("case")
+    table = run_cases(case, options.samples, options.log)
     table.drop(columns="reason").to_csv(options.out, index=False, float_format="%.10g")
     print(pd.crosstab(table["family"], table["verdict"], margins=True).to_string())
     if len(doubtful := table[~table["verdict"].isin(RIGHT)]):

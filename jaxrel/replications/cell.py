@@ -117,6 +117,7 @@ class Cell:
             choose(m, t, [e]) for m in self.methods for t in self._targets for e in self.estimators
         }
         self.block = self._block()
+        self._first_fits_are_minor = self.block <= _SMALL_BLOCK
 
     def _truths(self) -> list[float]:
         """Estimates put like parts in order, so those of the truth are scored in the same order."""
@@ -240,7 +241,7 @@ class Cell:
                         per_group(side.criteria[estimator], count),
                         data[estimator in ORDERED],
                         _simulator(side),
-                        minor=self.block <= _SMALL_BLOCK,
+                        minor=self._first_fits_are_minor,
                     )
                     for side, data in zip(self._sides, samples, strict=True)
                 ]
