@@ -8,6 +8,7 @@ import numpy as np
 from jaxrel.families.family import Family
 from jaxrel.figures.lettering import letter
 from jaxrel.model.formula.conditions import history_in, in_words
+from jaxrel.runtime.garbage import uncollected
 from jaxrel.sample.sample import Sample
 
 if TYPE_CHECKING:
@@ -30,9 +31,10 @@ _TICK_GAP = 0.05
 def axes(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
-    from matplotlib import pyplot
+    with uncollected():
+        from matplotlib import pyplot
 
-    return pyplot.subplots(layout="constrained")[1]
+        return pyplot.subplots(layout="constrained")[1]
 
 
 def plain(text: Any) -> str:
