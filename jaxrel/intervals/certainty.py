@@ -58,6 +58,11 @@ def has_no_spread(inference: Inference) -> bool:
     """Whether one analysis's resamples are all alike, as they are where each stratum holds one value."""
     if len(inference.estimate) > 1 or not inference.target.smooth:
         return False
+    # A far tail can round to one value on the natural scale alone.
+    linked = inference.on_link_scale
+    return _alike(inference) and _alike(linked) and bool((converged(inference) & ~is_flat(linked))[0])
+
+
+def _alike(inference: Inference) -> bool:
     least, most = inference.replicates.ordered[0, [0, -1]]
-    alike = np.isfinite([least, most]).all() and most - least <= _SAME * abs(most)
-    return bool(alike and (converged(inference) & ~is_flat(inference.on_link_scale))[0])
+    return bool(np.isfinite([least, most]).all() and most - least <= _SAME * abs(most))

@@ -102,3 +102,9 @@ def test_no_spread_within_ranks_is_not_taken_for_a_flat_quantity(method):
     found = fit.interval("mean", method, resampling="cases")
     assert (found.lower, found.upper) == approx((found.estimate, found.estimate))
     assert any("is a point" in note for note in found.notes)
+
+
+def test_a_far_tail_that_rounds_to_one_has_spread_all_the_same():
+    fit = jr.fit(np.linspace(90, 110, 20), "normal")
+    found = fit.interval("R(0)", "percentile", scale="natural", resamples=99)
+    assert found.estimate == 1 and not any("Every resample" in note for note in found.notes)
