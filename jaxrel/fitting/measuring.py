@@ -18,7 +18,7 @@ from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.quantities.limits import contested, limit
 from jaxrel.quantities.target import Function, Target
 from jaxrel.runtime import workers
-from jaxrel.runtime.lanes import across, each, effort_for, per_group, take
+from jaxrel.runtime.lanes import across, each, effort_for, per_group, put, take
 from jaxrel.runtime.settings import computing
 from jaxrel.solvers.solution import Status
 
@@ -134,10 +134,6 @@ def measure_across(
     if groups == 1 or not workers.on_cpu() or all(each.iterates is None for each in needed):
         return across(job, needed, effort=effort)
     # A limit takes five times as long as a value, and in a study few lanes ask for one.
-    found = jax.tree.map(np.array, across(job, [each._replace(iterates=None) for each in needed]))
+    found = across(job, [each._replace(iterates=None) for each in needed])
     where = np.nonzero(reduce(np.logical_or, [each.status == Status.NO_OPTIMUM for each in estimates]))
-    if len(where[0]):
-        limits = each(job, where[0], take(needed, where))
-        for whole, part in zip(*map(jax.tree.leaves, (found, limits)), strict=True):
-            whole[where] = part
-    return found
+    return put(found, where, each(job, where[0], take(needed, where))) if len(where[0]) else found

@@ -8,7 +8,7 @@ import numpy as np
 from jaxrel.fitting.sizes import in_common_shape, resamples_many_samples
 from jaxrel.numerics.pytree import Array
 from jaxrel.runtime import stepwise, workers
-from jaxrel.runtime.lanes import Job, across, each, take
+from jaxrel.runtime.lanes import Job, across, each, put, take
 from jaxrel.solvers.newton import careful, impatient, quick
 from jaxrel.solvers.rescue import rescue
 from jaxrel.solvers.solution import Solver, Status
@@ -90,11 +90,5 @@ def _finish(
             results = _pass(job, groups, lanes, solver, widest)
         elif len(left := np.flatnonzero(results.status == Status.NOT_CONVERGED)):
             better = _pass(job, groups[left], take(lanes, left), solver, widest, among=len(groups))
-            results = jax.tree.map(lambda old, new, left=left: _patched(old, left, new), results, better)
+            results = put(results, left, better)
     return results
-
-
-def _patched(old: Array, where: np.ndarray, new: Array) -> Array:
-    old = old if old.flags.writeable else old.copy()
-    old[where] = new
-    return old

@@ -23,7 +23,7 @@ from jaxrel.model.rows import Data
 from jaxrel.numerics import ball
 from jaxrel.numerics.linalg import inverse
 from jaxrel.numerics.pytree import Array, pytree
-from jaxrel.runtime.lanes import each
+from jaxrel.runtime.lanes import each, put, take
 from jaxrel.runtime.options import Effort
 from jaxrel.solvers.newton import QUICK_STEPS, Guide
 from jaxrel.solvers.solution import Status
@@ -122,8 +122,7 @@ def predicted(refit: Refitting, fitted: FittedSample, count: int) -> Estimate:
         again = replace(job, trusted=np.zeros(groups, bool))
         chosen, place = _in_blocks(group, job.block)
         better = _blocks(again, group[chosen[:, 0]], lane[chosen].astype(np.int32))
-        for whole, part in zip(*map(jax.tree.leaves, (found, better)), strict=True):
-            whole[group, lane] = part[place]
+        found = put(found, (group, lane), take(better, place))
     return found
 
 

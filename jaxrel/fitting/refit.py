@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -24,7 +23,7 @@ from jaxrel.numerics.driving import for_lanes, on_host
 from jaxrel.numerics.pytree import Array, pytree, static
 from jaxrel.runtime import stepwise, workers
 from jaxrel.runtime.ahead import prepare
-from jaxrel.runtime.lanes import take
+from jaxrel.runtime.lanes import put, take
 from jaxrel.solvers.newton import QUICK_STEP, QUICK_STEP_FOR_HESSIAN, Guide, quick, unfinished, without_value
 from jaxrel.solvers.solution import Solver, Status
 
@@ -178,18 +177,12 @@ def _from_tables(job: Refit, lanes: np.ndarray, fitted: FittedSample) -> Estimat
 
 def _filled(whole: Estimate, where: Any, part: Estimate) -> Estimate:
     """An estimate with no iterates has stood still."""
-
-    def fill(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        old = old if old.flags.writeable else old.copy()
-        old[where] = new
-        return old
-
     if whole.iterates is not None or part.iterates is not None:
         whole, part = (
             each._replace(iterates=np.stack(2 * [each.theta], axis=-2)) if each.iterates is None else each
             for each in (whole, part)
         )
-    return jax.tree.map(fill, whole, part)
+    return put(whole, where, part)
 
 
 def prepare_refit(job: Refit, count: int) -> None:

@@ -33,7 +33,7 @@ class _Draw:
 
     @property
     def width(self) -> int:
-        return sum(block.frame.level.shape[-1] for block in self.schedule.blocks)
+        return self.schedule.width
 
     def __call__(self, index: Array, solver: None) -> Rows:
         def params_at(design: Array) -> Array:

@@ -13,7 +13,7 @@ from jaxrel.intervals.profile import WIDER, Profile, Roots
 from jaxrel.intervals.replicates import Replicates
 from jaxrel.intervals.search import End
 from jaxrel.numerics.pytree import Array
-from jaxrel.runtime.lanes import take
+from jaxrel.runtime.lanes import put, take
 
 _ROUNDS = 8
 # A quantile that moves by less than this has settled: its Monte Carlo error is 0.06 at 2,000 resamples.
@@ -52,7 +52,7 @@ def calibrated(inference: Inference, tails: np.ndarray) -> Limits:
         goal[live] += move if round < _UNDAMPED_ROUNDS else move / 2
         failed[live] = roots.failed
         was_missing = found.missing[live]
-        _update(found, live, profile.roots(groups[live], goal[live]))
+        put(found, live, profile.roots(groups[live], goal[live]))
         lost[live] = np.isnan(found.limit[live])
         still = lost[live] | (was_missing & found.missing[live]) | _unmoved(profile, found, groups)[live]
         live = live[(np.abs(move) >= _SETTLED) & ~still]
@@ -81,14 +81,9 @@ def _with_a_fit(
         goal[lanes] *= WIDER
         wider = profile.roots(groups[lanes], goal[lanes])
         usable = wider.end == End.FOUND
-        _update(found, lanes[usable], take(wider, usable))
+        put(found, lanes[usable], take(wider, usable))
     at_a_corner = profile.rough[groups] & (found.level == profile.origin[groups])
     return live[~(_unmoved(profile, found, groups) | at_a_corner)[live]]
-
-
-def _update(found: Roots, lanes: np.ndarray, new: Roots) -> None:
-    for old, part in zip(found, new, strict=True):
-        old[lanes] = part
 
 
 def _simulated_roots(profile: Profile, groups: np.ndarray, at: Roots) -> Array:

@@ -73,7 +73,7 @@ class _OfUnits:
 
 def _many_and_independent(schedule: Schedule) -> bool:
     """Then sums do as well as a simulation, whose cost would grow far past the profile's."""
-    rows = sum(block.frame.level.shape[-1] for block in schedule.blocks)
+    rows = schedule.width
     return rows > SMALL and not schedule.counts_failures
 
 

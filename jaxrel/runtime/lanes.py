@@ -62,6 +62,17 @@ def take(tree: Any, index: Any) -> Any:
     return jax.tree.map(lambda x: x[index], tree)
 
 
+def put(tree: Any, index: Any, part: Any) -> Any:
+    """`tree` with `part` at `index`. Arrays are changed in place, but for a kernel's own read-only ones."""
+
+    def patched(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        old = old if old.flags.writeable else old.copy()
+        old[index] = new
+        return old
+
+    return jax.tree.map(patched, tree, part)
+
+
 def effort_for(groups: int, elements: int) -> Effort:
     """For a job with no solver, which works on so many elements in each group."""
     if groups > 1 or elements > _ELEMENTS_PER_CALL:
